@@ -30,7 +30,7 @@ def parse(suites):
 def main():
     # BLAS reads these as NumPy loads, so the imports must follow.
     os.environ.update(ONE_BLAS_THREAD)
-    from intlsq.engine.warmup import warm_up
+    from intlsq.kernels import warm_up
 
     from . import report
     from .measure import Run

@@ -115,10 +115,10 @@ def test_compilation_is_announced_once_and_only_when_it_happens(capsys):
 
 
 def test_warmup_runs_the_engine_s_warm_up(monkeypatch):
-    from intlsq.engine import warmup
+    from intlsq import kernels
 
     calls = []
-    monkeypatch.setattr(warmup, "warm_up", lambda: calls.append(1))
+    monkeypatch.setattr(kernels, "warm_up", lambda: calls.append(1))
     assert "compiled" in run("warmup").stderr
     assert calls == [1]
 

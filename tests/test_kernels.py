@@ -75,7 +75,7 @@ import numpy as np
 from intlsq.kernels.dense import residuals
 out = np.zeros(4)
 residuals(out, np.ones(4), np.ones((1, 4)), np.full(1, 3.0))
-print(out[0], len(residuals._dispatcher.stats.cache_hits))
+print(out[0], int(residuals.compiled.from_cache))
 """
 
 
@@ -83,7 +83,7 @@ def test_the_cache_is_used_and_a_damaged_one_is_replaced(tmp_path):
     folder = {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert python("-c", ONE_RESIDUAL, **folder) == "-2.0 0\n"
     assert python("-c", ONE_RESIDUAL, **folder) == "-2.0 1\n"
-    for path in tmp_path.rglob("*.nb?"):
+    for path in tmp_path.rglob("*.checked"):
         path.write_bytes(path.read_bytes()[:40])
     assert python("-c", ONE_RESIDUAL, **folder) == "-2.0 0\n"
     assert python("-c", ONE_RESIDUAL, **folder) == "-2.0 1\n"

@@ -23,10 +23,10 @@ def engine_only(monkeypatch):
 @pytest.fixture
 def sweeps(monkeypatch, engine_only):
     """Send even the smallest search to the vector kernel, and list its calls."""
-    calls, kernel = [], tasks.descend_and_sweep
+    calls, kernel = [], tasks.search_with_vectors
     monkeypatch.setattr(tasks, "SWEEP_FROM_NODES", 100)
     monkeypatch.setattr(tasks, "SWEEP_FROM_LEVELS", 4)
-    monkeypatch.setattr(tasks, "descend_and_sweep", lambda *a: calls.append(1) or kernel(*a))
+    monkeypatch.setattr(tasks, "search_with_vectors", lambda *a: calls.append(1) or kernel(*a))
     return calls
 
 

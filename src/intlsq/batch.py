@@ -17,6 +17,7 @@ from .engine.control import Control
 from .engine.model import Model
 from .engine.query import Floats, Query
 from .errors import InputError
+from .kernels.one_call.answers import Answers
 from .options import ProgressOption
 from .problem import real_columns
 from .result import BatchResult, Candidates
@@ -141,7 +142,7 @@ class _Stack:
         box = box and tuple(_packed(side) for side in box)
         return quick.Run(A, B, Y, run.scale, _packed(run.max_rss), box), weights, cov
 
-    def offer(self, nodes: int) -> Floats | None:
+    def offer(self, nodes: int) -> Answers | None:
         m = self.run.Y.shape[1] * (1 + self.is_complex)
         if not quick.fits(m, self.k + self.n, self.p) or len(self.C):
             return None
@@ -154,7 +155,8 @@ class _Stack:
         # Bounds that hold no integer must not reach a kernel, nor keep the other problems from it.
         mended = box[0], np.maximum(*box)
         answers = quick.offer(run._replace(scale=scale, box=mended), self.p, nodes)
-        answers[np.broadcast_to(empty, len(self))[: len(answers)], -1] = 0
+        hopeless = np.broadcast_to(empty, len(self))[: len(answers)]
+        answers.found[hopeless] = answers.nodes[hopeless] = 0
         return answers
 
     def single(self, i: int) -> tuple[Model, Floats, Query]:

@@ -15,3 +15,7 @@ class PrecisionError(ArithmeticError):
 
 class NoSolutionError(LookupError):
     """The best point was read from a result that holds none."""
+
+
+class SetupError(RuntimeError):
+    """A setting of this process keeps the solver from running. The message names it."""

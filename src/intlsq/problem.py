@@ -15,7 +15,7 @@ from .engine.control import Control, Limits
 from .engine.model import Model
 from .engine.query import Floats, Query
 from .errors import InputError
-from .kernels.walk import FOUND, NODES
+from .kernels.one_call.answers import Answers
 from .result import Result
 
 
@@ -96,12 +96,12 @@ class Problem:
         p, max_rss = options.points(p, max_rss, self.B.shape[1])
         y = complexes.real_vector(y) if self.is_complex else np.ascontiguousarray(y)
         answer = self._offer(y, p, max_rss, limits) if spent is None else None
-        if answer is not None and answer[-1, FOUND] >= 0:
-            return self._presented(quick.deferred(Result, answer, len(answer) - 1, self.A.shape[1]))
+        if answer is not None and answer.found[0] >= 0:
+            return self._presented(quick.deferred(Result, answer.reply, self.A.shape[1]))
         from .engine.answer import answer as engine_answer
 
         control = Control(limits, started)
-        control.nodes = (spent or 0) if answer is None else int(answer[-1, NODES])
+        control.nodes = (spent or 0) if answer is None else int(answer.nodes[0])
         with control.watching():
             result = engine_answer(self.model, y, self.query(p, max_rss), control)
         return control.deliver(self._presented(result))
@@ -112,7 +112,7 @@ class Problem:
         candidates = complexes.complex_candidates(result.candidates)
         return Result(candidates, result.status, result.lower_bound, result.nodes)
 
-    def _offer(self, y: Floats, p: int | None, max_rss: float, limits: Limits) -> Floats | None:
+    def _offer(self, y: Floats, p: int | None, max_rss: float, limits: Limits) -> Answers | None:
         """Return the one-call kernels' answer, or None if they cannot be asked."""
         unknowns = self.A.shape[1] + self.B.shape[1]
         if p is None or limits.checkpoint is not None or not quick.fits(len(y), unknowns, p):
@@ -124,7 +124,7 @@ class Problem:
         ceiling = quick.NOTHING if max_rss == math.inf else np.array([[max_rss]])
         own = None if self._memories is None else self._memories.setdefault(p, [])
         run = quick.Run(A, B, y[None, :], scale, ceiling, self.box)
-        return quick.offer(run, p, quick.budget(limits), own)[0]
+        return quick.offer(run, p, quick.budget(limits), own)
 
 
 def real_columns(A: Any, m: int) -> NDArray[Any]:

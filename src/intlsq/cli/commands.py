@@ -156,7 +156,7 @@ def reduce(
 def warmup() -> None:
     """Compile the solver now, so that no later run waits for it."""
     with reporting(), waiting("Compiling"):
-        from ..engine.warmup import warm_up
+        from ..kernels import warm_up
 
         warm_up()
     say("the solver is compiled")

@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 
 import typer
 
-from ..errors import InputError, PrecisionError
+from ..errors import InputError, PrecisionError, SetupError
 from .exits import Exit
 
 _PATIENCE = 0.5  # seconds
@@ -36,7 +36,7 @@ def reporting() -> Iterator[None]:
     logger.addHandler(notes)
     try:
         yield
-    except InputError as error:
+    except (InputError, SetupError) as error:
         _fail(error, Exit.BAD_INPUT)
     except PrecisionError as error:
         _fail(error, Exit.BEYOND_PRECISION)

@@ -9,11 +9,11 @@ from typing import Any
 import flint
 import numpy as np
 
-from ..kernels.box import T_CURVE, T_HIGH, T_LOW
 from .control import Control
 from .exact import ExactForm, integer_matrix
 from .model import padded_rows
 from .query import Floats, Imprecise, to_float
+from .tolls import T_CURVE, T_HIGH, T_LOW
 
 
 def relaxed_exactly(

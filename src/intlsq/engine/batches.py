@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError, PrecisionError
-from ..kernels.walk import FOUND, NODES
+from ..kernels.one_call.answers import Answers
 from ..result import BatchResult, Candidates, Result, Status
 from . import quick
 from .control import Control, Limits
@@ -52,7 +52,7 @@ class Problems(Protocol):
     def part(self, which: Any) -> Problems:
         """Return the problems at a slice or at some indices."""
 
-    def offer(self, nodes: int) -> Floats | None:
+    def offer(self, nodes: int) -> Answers | None:
         """Return the one-call kernels' answers to the first problems, or None if they are unfit."""
 
     def single(self, i: int) -> tuple[Model, Floats, Query]:
@@ -69,7 +69,7 @@ def solve_one(problems: Problems, i: int, number: int, control: Control) -> Resu
         raise type(error)(f"problem {number}: {error}") from None
 
 
-def offer_chunk(problems: Problems, limits: Limits, seconds: float) -> Floats | None:
+def offer_chunk(problems: Problems, limits: Limits, seconds: float) -> Answers | None:
     """Return the kernels' answers from the first problem on, for about that long."""
     deadline, parts, done = time.perf_counter() + seconds, [], 0
     while done < len(problems) and not (done and time.perf_counter() > deadline):
@@ -78,7 +78,7 @@ def offer_chunk(problems: Problems, limits: Limits, seconds: float) -> Floats | 
             return None
         parts.append(answers)
         done += len(answers)
-    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return parts[0] if len(parts) == 1 else Answers.joined(parts)
 
 
 def search_chunk(
@@ -104,20 +104,21 @@ class _Table:
         self.codes = np.full(count, UNPROVED, np.int8)
         self.settled = 0
 
-    def put_answers(self, first: int, answers: Floats) -> None:
-        rows, found = slice(first, first + len(answers)), answers[:, -1, FOUND]
-        points = answers[:, :-1]
+    def put_answers(self, first: int, answers: Answers) -> None:
+        rows, found = slice(first, first + len(answers)), answers.found
+        points, rss = answers.points, answers.rss
         if found.min() < points.shape[1]:
             missing = np.arange(points.shape[1]) >= found[:, None]
             points = np.where(missing[:, :, None], self._blank(), points)
-        self.x[rows], self.z[rows] = points[:, :, : self.k], points[:, :, self.k : -2]
-        self.rss[rows], self.nodes[rows] = points[:, :, -2], answers[:, -1, NODES]
-        self.lower[rows] = np.where(found < 0, 0.0, points[:, 0, -2])
+            rss = np.where(missing, np.inf, rss)
+        self.x[rows], self.z[rows] = points[:, :, : self.k], points[:, :, self.k :]
+        self.rss[rows], self.nodes[rows] = rss, answers.nodes
+        self.lower[rows] = np.where(found < 0, 0.0, rss[:, 0])
         self.codes[rows] = np.where(found < 0, UNPROVED, found == 0)
         self.settled += int(np.count_nonzero(found >= 0))
 
     def _blank(self) -> Floats:
-        return np.array([np.nan] * self.k + [0.0] * self.z.shape[2] + [np.inf, 0.0])
+        return np.array([np.nan] * self.k + [0.0] * self.z.shape[2])
 
     def put_result(self, i: int, result: Result) -> None:
         found, proved = result.candidates, result.status in (Status.OPTIMAL, Status.INFEASIBLE)
@@ -207,12 +208,12 @@ class _KernelRound(_Round):
         part = self.problems.part(slice(numbers.start, numbers.stop))
         return offer_chunk, part, self.limits, self.workers.job_seconds()
 
-    def store(self, numbers: range, outcome: Floats | None) -> int:
+    def store(self, numbers: range, outcome: Answers | None) -> int:
         if outcome is None:  # The kernels are unfit for the whole batch.
             self.waiting.clear()
             return len(numbers)
         self.table.put_answers(numbers.start, outcome)
-        self.control.nodes += int(outcome[:, -1, NODES].sum())
+        self.control.nodes += int(outcome.nodes.sum())
         return len(outcome)
 
 

@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..kernels import walk
+from ..kernels.enumeration.state import Task
 from .driver import Run
 from .planner import Planner
-from .query import Floats, Found, Imprecise, Query, narrowed
+from .query import Found, Imprecise, Query, narrowed
 from .search import Search
 from .trees import Recipe, Tree
 
@@ -165,7 +165,7 @@ def _record(state: Search) -> dict[str, Any]:
 
 
 def _run_record(run: Run) -> dict[str, Any]:
-    recipe, n = run.tree.recipe, run.tree.levels
+    recipe, _n = run.tree.recipe, run.tree.levels
     return {
         "basis": recipe.Z.tolist(),
         "tolls": recipe.tolls.tolist(),
@@ -174,8 +174,8 @@ def _run_record(run: Run) -> dict[str, Any]:
         **{name: getattr(run, name) for name in ("target", "nodes", "allowance", "size")},
         "tasks": [
             {
-                "levels": task[walk.PLACE, :2].tolist(),
-                "values": task[walk.POINT : walk.RIGHT + 1, :n].tolist(),
+                "levels": [float(task.lowest), float(task.highest)],
+                "values": [task.point.tolist(), task.left.tolist(), task.right.tolist()],
             }
             for task in run.unfinished
         ],
@@ -200,8 +200,6 @@ def _restored(planner: Planner, record: dict[str, Any]) -> Search:
     return state
 
 
-def _task(tree: Tree, record: dict[str, Any]) -> Floats:
-    task = np.zeros((walk.TASK_ROWS, tree.grid.shape[1]))
-    task[walk.PLACE, :2] = record["levels"]
-    task[walk.POINT : walk.RIGHT + 1, : tree.levels] = record["values"]
-    return task
+def _task(tree: Tree, record: dict[str, Any]) -> Task:
+    lowest, highest = map(int, record["levels"])
+    return Task(lowest, highest, *np.array(record["values"], float).reshape(3, tree.levels))

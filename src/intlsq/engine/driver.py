@@ -8,10 +8,11 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..kernels.enumeration.state import Task
 from . import tasks
 from .control import Control, available_cores
 from .keeper import Keeper
-from .query import Floats, to_float
+from .query import to_float
 from .trees import Tree
 
 LOCAL_SECONDS = 0.02
@@ -39,7 +40,7 @@ class Run:
     """
 
     tree: Tree
-    open: list[Floats]
+    open: list[Task]
     target: float = math.inf
     nodes: float = 0.0
     allowance: float = 0.0
@@ -52,7 +53,7 @@ class Run:
         return cls(tree, [tasks.whole_task(tree.grid)], target)
 
     @property
-    def unfinished(self) -> list[Floats]:
+    def unfinished(self) -> list[Task]:
         """The open tasks and those in flight."""
         return self.open + [job.task for job in self.flying.values()]
 
@@ -170,7 +171,7 @@ class Driver:
         promised = sum(job.nodes for job in run.flying.values())
         return min(run.allowance, self.control.nodes_left) - promised
 
-    def _job(self, run: Run, task: Floats, nodes: float, seconds: float) -> tasks.Job:
+    def _job(self, run: Run, task: Task, nodes: float, seconds: float) -> tasks.Job:
         radius = run.tree.radius(min(self.keeper.radius, run.target))
         seconds = min(seconds, self.control.seconds_left)
         nodes = math.ceil(min(nodes, 1e12))

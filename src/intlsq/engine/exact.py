@@ -11,7 +11,7 @@ import flint
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.tree import EPS
+from ..kernels.dense import EPS
 from .floating import View
 from .query import Floats, Imprecise, Integers, size, to_float
 

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.dense import residuals
-from ..kernels.tree import EPS
+from ..kernels.dense import EPS, residuals
 from .control import Control
 from .model import RANGE, Factors, Model, lengths, padded
 from .query import Floats, Imprecise, Integers, overlapping, size

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.dense import residuals
-from ..kernels.tree import EPS
+from ..kernels.dense import EPS, residuals
 from .control import Control
 from .query import Floats
 

@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 
-from ..kernels import tree as rows
 from . import tasks
 from .query import Floats, Imprecise, Integers, affine, whole
 from .site import Site
@@ -92,14 +91,14 @@ def _move_into_box(site: Site, *, on_lattice: bool) -> None:
 def _move_to_babai(site: Site, plant: Callable[[], Tree]) -> None:
     for _ in range(MOST_MOVES):
         tree = plant()
-        u = tree.grid[rows.CENTRE, : tree.levels].copy()
+        u = tree.grid.centre.copy()
         for k in range(tree.levels - 1, -1, -1):
-            value = min(max(np.rint(u[k]), tree.grid[rows.LOW, k]), tree.grid[rows.HIGH, k])
-            u[:k] += (value - u[k]) * tree.grid[rows.COUPLING + k, :k]
+            value = min(max(np.rint(u[k]), tree.grid.penalties.low[k]), tree.grid.penalties.high[k])
+            u[:k] += (value - u[k]) * tree.grid.coupling[k, :k]
             u[k] = value
         _move(site, tree.recipe.Z, u)
         # The step's error is in proportion to this; a large one needs another from the new origin.
-        if np.abs(u).max() * tree.grid[1, rows.CONDITION] ** 2 < 1e10:
+        if np.abs(u).max() * tree.grid.condition**2 < 1e10:
             return
 
 

@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import tree as rows
-from ..kernels.box import T_ANCHOR, T_CURVE, T_SLOPE
 from .query import Imprecise, Integers, product
 from .reduction import bkz_tour
 from .site import Site
+from .tolls import T_ANCHOR, T_CURVE, T_SLOPE
 from .trees import Recipe, Tree, tilted, volume_nodes
 
 # Each BKZ block size, its tours, and the nodes per level of a search from which on it pays.
@@ -125,7 +124,7 @@ class Planner(Site):
             inner = np.abs(tolls[T_SLOPE]) <= 2 * tolls[T_CURVE] * np.minimum(self.span, 1e300)
             tolls[T_ANCHOR:, inner], free = 0.0, inner @ Z > 0
         anchors = np.rint(np.linalg.solve(Z.T @ Z, Z.T @ self.step_to(best[0])))
-        centre = rested.grid[rows.CENTRE, : rested.levels]
+        centre = rested.grid.centre
         leaning = tilted(self.form, replace(plain, tolls=tolls), centre, anchors, free)
         yield self.build(leaning)
         yield self.build(replace(leaning, rested=True))

@@ -7,12 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..kernels.frame import HEADER
-from ..kernels.grid import aligned_zeros
-from ..kernels.small import MOST_POINTS, MOST_UNKNOWNS, MOST_WORK
-from ..kernels.small_box import solve_boxes
-from ..kernels.small_lattice import solve_lattices
-from ..kernels.walk import FOUND, NODES
+from ..kernels.compiler import aligned_zeros
+from ..kernels.one_call import workspace
+from ..kernels.one_call.answers import LONE_NUMBER_BYTES, Answers, first_answer, lone_number
+from ..kernels.one_call.boxes import solve_boxes
+from ..kernels.one_call.lattices import solve_lattices
 from ..result import Candidates, Result, Status
 from .control import Limits
 from .query import WIDE_RANGE, Floats
@@ -26,8 +25,7 @@ spare: list[Floats] = []
 
 def fits(m: int, unknowns: int, p: int | None) -> bool:
     """Return whether a problem is small enough."""
-    small = unknowns <= MOST_UNKNOWNS and m * unknowns * unknowns <= MOST_WORK
-    return small and p is not None and p <= MOST_POINTS
+    return p is not None and workspace.fits.run(m, unknowns, p)
 
 
 def budget(limits: Limits) -> int:
@@ -63,9 +61,7 @@ class Run(NamedTuple):
         return Run(A, B, Y, scale, max_rss, box)
 
 
-def answers_of(
-    call: Callable[[Floats, bool], Any], p: int, unknowns: int, own: list[Floats] | None = None
-) -> Floats:
+def answers_of(call: Callable[[Floats, bool], Any], own: list[Floats] | None = None) -> Answers:
     """Make a kernel call with memory that is long enough, and return its answers.
 
     The call is also told whether the memory comes from `own`, a list kept for one matrix.
@@ -74,63 +70,59 @@ def answers_of(
     try:
         memory, prepared = memories.pop(), own is not None
     except IndexError:
-        memory, prepared = aligned_zeros(1, HEADER), False
-    numbers = np.frombuffer(call(memory, prepared))
-    if len(numbers) == 1:
-        memory = aligned_zeros(1, -int(numbers[0]))
-        numbers = np.frombuffer(call(memory, False))
+        memory, prepared = np.zeros(1), False
+    reply = call(memory, prepared)
+    if (number := lone_number(reply)) is not None:
+        memory = aligned_zeros((-number,))
+        reply = call(memory, False)
     memories.append(memory)
-    return numbers.reshape(-1, p + 1, unknowns + 2).copy()
+    return Answers(reply)
 
 
-def offer(run: Run, p: int, nodes: int, own: list[Floats] | None = None) -> Floats:
-    """Return the answers (see `kernels.small`) to the first problems of a run, at least one."""
+def offer(run: Run, p: int, nodes: int, own: list[Floats] | None = None) -> Answers:
+    """Return the answers to the first problems of a run, at least one."""
     m, k, n = run.Y.shape[1], run.A.shape[-1], run.B.shape[-1]
     if run.box is not None and (m < k + n or (run.box[1] - run.box[0]).min() < WIDE_RANGE):
         return _offer_boxes(run, p, nodes)
     lattices: Any = solve_lattices.run
-    answers = answers_of(
-        lambda w, kept: lattices(*run[:5], w, p, nodes, kept, False), p, k + n, own
-    )
+    answers = answers_of(lambda w, kept: lattices(*run[:5], w, p, nodes, kept, False), own)
     done = len(answers)
     if run.box is not None:
-        z, found = answers[:done, :p, k : k + n], answers[:done, p, FOUND]
+        z, found = answers.points[:, :, k:], answers.found
         lo, hi = (side.reshape(-1, 1, n)[:done] for side in run.box)
         inside = ((z >= lo) & (z <= hi)).all(axis=2) | (np.arange(p) >= found[:, None])
         if len(again := np.flatnonzero(~inside.all(axis=1) | (found < 0))):
             boxed = _offer_boxes(run.part(again), p, nodes // 2)
-            answers[again[: len(boxed)]] = boxed
+            answers.replace(again[: len(boxed)], boxed)
             done = again[len(boxed)] if len(boxed) < len(again) else done
-    return answers[:done]
+    return answers.first(done)
 
 
-def _offer_boxes(run: Run, p: int, nodes: int) -> Floats:
+def _offer_boxes(run: Run, p: int, nodes: int) -> Answers:
     boxes: Any = solve_boxes.run
-    unknowns = run.A.shape[-1] + run.B.shape[-1]
-    return answers_of(lambda memory, _: boxes(*run[:5], memory, p, nodes, *run.box), p, unknowns)
+    return answers_of(lambda memory, _: boxes(*run[:5], memory, p, nodes, *run.box))
 
 
-def fields(answer: Any, p: int, k: int) -> tuple[Candidates, Status, float, int]:
-    """Return the fields of the Result for a kernel's answer, which may still be bytes."""
-    answer = np.frombuffer(answer).reshape(p + 1, -1)
-    rows = answer[: int(answer[-1, FOUND])]
-    candidates = Candidates(rows[:, k:-2].astype(np.int64), rows[:, :k].copy(), rows[:, -2].copy())
-    if len(rows):
-        return candidates, Status.OPTIMAL, float(rows[0, -2]), int(answer[-1, NODES])
-    return candidates, Status.INFEASIBLE, np.inf, int(answer[-1, NODES])
+def fields(reply: bytes, k: int) -> tuple[Candidates, Status, float, int]:
+    """Return the fields of the Result for the first answer of a kernel's reply."""
+    points, rss, nodes = first_answer(reply)
+    candidates = Candidates(points[:, k:].astype(np.int64), points[:, :k].copy(), rss.copy())
+    if len(rss):
+        return candidates, Status.OPTIMAL, float(rss[0]), nodes
+    return candidates, Status.INFEASIBLE, np.inf, nodes
 
 
-def deferred(kind: type[Result], answer: Any, p: int, k: int) -> Any:
+def deferred(kind: type[Result], reply: bytes | bytearray, k: int) -> Any:
     """Return a Result that unpacks a kernel's answer when it is first read."""
     result = kind.__new__(kind)
-    result._source = fields, answer, p, k
+    result._source = fields, reply, k
     return result
 
 
 def spent(reply: bytes) -> int | None:
     """Return the nodes of a problem that was offered alone and declined; None if it was unfit."""
-    nodes = np.frombuffer(reply)[0]
-    return int(nodes) if nodes >= 0 else None
+    nodes = lone_number(reply)
+    return nodes if nodes is not None and nodes >= 0 else None
 
 
 def offer_alone(A: Floats, B: Floats, y: Floats, p: int) -> Result | int | None:
@@ -143,4 +135,4 @@ def offer_alone(A: Floats, B: Floats, y: Floats, p: int) -> Result | int | None:
         spare.append(memory)
     except (IndexError, TypeError, OverflowError):
         return None
-    return deferred(Result, reply, p, A.shape[1]) if len(reply) > 8 else spent(reply)
+    return deferred(Result, reply, A.shape[1]) if len(reply) > LONE_NUMBER_BYTES else spent(reply)

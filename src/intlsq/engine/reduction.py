@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import PrecisionError
-from ..kernels.bkz import POOL_ROWS, improve_block
-from ..kernels.lll import OVERFLOW, lll
-from ..kernels.tree import COUPLING
-from ..kernels.walk import CENTRES
+from ..kernels.reduction.bkz import BlockSearch, improve_block
+from ..kernels.reduction.lll import OVERFLOW, lll
 from .control import Control
 from .floating import FloatForm
-from .model import Model, padded, padded_rows
+from .model import Model, padded_rows
 from .query import Floats, Imprecise, Integers, Query, narrowed, product, whole
 from .rank import require_rank
 
@@ -67,14 +65,12 @@ class _Basis:
 
     def run_tour(self, block: int, delta: float, control: Control) -> None:
         """Improve each block once."""
-        width = padded(block)
-        tree, walk = np.zeros((COUPLING + block, width)), np.zeros((CENTRES + block, width))
-        pool = np.zeros((POOL_ROWS + 1, width + 1))
+        memory = BlockSearch(n=block)
         for k in range(self.n - 1):
             size = min(block, self.n - k)
-            grids = tree[: COUPLING + size], walk[: CENTRES + size], pool
+            memory = memory if memory.n == size else BlockSearch(n=size)
             pruned = size > PRUNED_ABOVE
-            outcome = improve_block(self.L, self.pivots, self.rows, k, delta, pruned, *grids)
+            outcome = improve_block(self.L, self.pivots, self.rows, k, delta, pruned, memory)
             if outcome == OVERFLOW:
                 raise Imprecise
             if control.stopped():

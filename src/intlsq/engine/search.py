@@ -54,7 +54,7 @@ class Search:
     def begin(self, tree: Tree) -> None:
         """Open the first tree."""
         keeper, n = self.keeper, self.planner.form.n
-        every_leaf_counts = keeper.p == math.inf and not len(tree.sides)
+        every_leaf_counts = keeper.p == math.inf and not tree.sides.count
         if every_leaf_counts and tree.estimate(keeper.radius)[1] > 3 * most_candidates(n):
             raise too_many(n)
         if self.query.bounded and self.query.holds(origin := keeper.view.origin[None, :])[0]:
@@ -116,10 +116,10 @@ class Search:
     def _target(self, tree: Tree) -> float:
         """Return the gain within which the tree should hold enough points, or infinity."""
         keeper = self.keeper
-        if keeper.p == math.inf or (keeper.p < MANY and (keeper.full or not len(tree.sides))):
+        if keeper.p == math.inf or (keeper.p < MANY and (keeper.full or not tree.sides.count)):
             return math.inf
         wanted, zero = (1.3 * keeper.p + 8) * 4.0**self.attempts, tree.gains(0.0)[0]
-        low = high = max(self.cleared - zero, 1e-6 * float(tree.grid[2, : tree.levels].min()))
+        low = high = max(self.cleared - zero, 1e-6 * float(tree.grid.weight.min()))
         while zero + high < min(keeper.radius, 1e280) and tree.estimate(zero + high)[1] < wanted:
             low, high = high, 16 * high
         for _ in range(9):
@@ -168,7 +168,7 @@ class Search:
             self._drop("rival")
             self.runs = {"main": Run.start(best, main.target), **self.runs}
             self.runs["main"].size = cost / _price(best)
-        elif main.nodes > 4 * main.size and not np.array_equal(best.grid, main.tree.grid):
+        elif main.nodes > 4 * main.size and best.grid.tobytes() != main.tree.grid.tobytes():
             self.runs.setdefault("rival", Run.start(best, main.target))
         return self.runs["main"]
 

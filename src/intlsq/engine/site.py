@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import box
-from ..kernels.box import AT, T_CURVE, T_HIGH, T_LOW, T_SLOPE
 from . import tolls as tolling
 from .control import Control
 from .floating import View
 from .query import WIDE_RANGE, Floats, Imprecise, Integers, Query, size, to_float, whole
 from .reduction import GramOf, reduce_lll, shortened
+from .tolls import AT, T_CURVE, T_HIGH, T_LOW, T_SLOPE
 from .trees import Recipe, Tree, bending, build, unit_rows
 
 LEAST_CURVE = 1e-7  # of the diagonal: enough for full rank without reduction
@@ -214,6 +213,6 @@ class Site:
             b = self.view.b[self.free]
             state = tolling.relaxed(self.G + extra, b, free, self._point, self.control)
         self._point = state[AT, : len(self.free)].copy()
-        box.set_tolls(free, state, len(self.free))
+        tolling.set_tolls(free, state, len(self.free))
         tolls[:, self.free] = free
         return tolls, state

@@ -1,27 +1,20 @@
-"""The unit of work: search part of a tree for a while. It keeps no state, so it runs anywhere.
-
-A task is the first rows of a walk (see `kernels.walk`).
-"""
+"""The unit of work: search part of a tree for a while. It keeps no state, so it runs anywhere."""
 
 from __future__ import annotations
 
-import functools
-import math
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels import lanes
-from ..kernels import walk as rows
-from ..kernels.descend import DONE, PAUSED, descend
-from ..kernels.grid import aligned_zeros
-from ..kernels.shuffles import compaction_table
-from ..kernels.stages import LINKS
-from ..kernels.sweep import SCRATCH_ROWS, descend_and_sweep
-from ..kernels.tree import COUPLING, RESTED
+from ..kernels.enumeration.depth_first import DONE, PAUSED, search
+from ..kernels.enumeration.pool import LeafConstraints, Pool
+from ..kernels.enumeration.state import SearchState, Task, begin, retrace
+from ..kernels.enumeration.tree import Tree
+from ..kernels.vector_search.search import search_with_vectors
+from ..kernels.vector_search.workspace import VectorWorkspace
 from .query import Floats
 
 MOST_POOL_ENTRIES = 2**20
@@ -44,9 +37,9 @@ class Job(NamedTuple):
     The job ends once it has visited `nodes`, and never visits more than `most_nodes`.
     """
 
-    grid: Floats
-    sides: Floats
-    task: Floats
+    grid: Tree
+    sides: LeafConstraints
+    task: Task
     radius: float
     p: float
     nodes: float
@@ -58,88 +51,76 @@ class Outcome(NamedTuple):
     """The points found, each followed by its cost; what is left of the task; the nodes visited."""
 
     points: Floats
-    task: Floats | None
+    task: Task | None
     nodes: int
 
 
-def whole_task(grid: Floats) -> Floats:
+def whole_task(tree: Tree) -> Task:
     """Return the task that holds every point."""
-    return _begun(grid)[: rows.TASK_ROWS].copy()
+    return _begun(tree).task()
 
 
-def least_cost(grid: Floats, task: Floats) -> float:
+def least_cost(tree: Tree, task: Task) -> float:
     """Return a cost that no point of the task is below."""
-    walk = _begun(grid)
-    walk[: rows.TASK_ROWS] = task
-    return rows.retrace(grid, walk)
+    state = _begun(tree)
+    state.set_task(task)
+    return retrace(tree, state)
 
 
-def depth(task: Floats) -> tuple[int, int]:
+def depth(task: Task) -> tuple[int, int]:
     """Return the lowest and the highest level at which the task has values left."""
-    return int(task[rows.PLACE, rows.LEVEL]), int(task[rows.PLACE, rows.ROOT])
+    return task.lowest, task.highest
 
 
-def split(task: Floats) -> tuple[Floats, Floats]:
+def split(task: Task) -> tuple[Task, Task]:
     """Return the task's highest level, and the levels below it."""
-    upper, lower = task.copy(), task.copy()
-    upper[rows.PLACE, rows.LEVEL] = task[rows.PLACE, rows.ROOT]
-    lower[rows.PLACE, rows.ROOT] -= 1
-    return upper, lower
+    return task._replace(lowest=task.highest), task._replace(highest=task.highest - 1)
 
 
 def run(job: Job) -> Outcome:
     """Do a job."""
-    # Arrays that have crossed a network may not be aligned.
-    job = job._replace(grid=np.require(job.grid, None, "A"), sides=np.require(job.sides, None, "A"))
-    deadline, n = time.perf_counter() + job.seconds, len(job.grid) - COUPLING
-    walk = _begun(job.grid)
-    walk[: rows.TASK_ROWS], walk[rows.STATE, rows.RADIUS] = job.task, job.radius
-    rows.retrace(job.grid, walk)
+    deadline, n = time.perf_counter() + job.seconds, job.grid.n
+    state = _begun(job.grid)
+    state.set_task(job.task)
+    state.radius = job.radius
+    retrace(job.grid, state)
     room = int(min(2 * job.p + 256, max(MOST_POOL_ENTRIES // (n + 1), 256)))
     # A heap longer than the pool never fills, and so never shrinks the radius.
-    pool, heap = np.empty((room, n + 1)), np.full(int(min(job.p, room + 1)), math.inf)
-    state, outcome, search = walk[rows.STATE], PAUSED, _searcher(job, walk, pool, heap)
-    while outcome == PAUSED and state[rows.NODES] < job.nodes:
-        outcome = search(int(min(state[rows.NODES] + WORK_PER_CALL // max(n, 32), job.nodes)))
+    pool = Pool(n=n, capacity=room, p=int(min(job.p, room + 1)))
+    outcome, advance = PAUSED, _searcher(job, state, pool)
+    while outcome == PAUSED and state.nodes < job.nodes:
+        outcome = advance(int(min(state.nodes + WORK_PER_CALL // max(n, 32), job.nodes)))
         if time.perf_counter() > deadline:
             break
-    rows.retrace(job.grid, walk)
-    level, root = depth(walk)
-    left = None if outcome == DONE or level > root else walk[: rows.TASK_ROWS].copy()
-    return Outcome(pool[: int(state[rows.FOUND])].copy(), left, int(state[rows.NODES]))
+    retrace(job.grid, state)
+    left = None if outcome == DONE or state.lowest > state.highest else state.task()
+    points = np.column_stack([pool.points[: pool.count], pool.costs[: pool.count]])
+    return Outcome(points, left, state.nodes)
 
 
-def _searcher(job: Job, walk: Floats, pool: Floats, heap: Floats) -> Callable[[int], int]:
+def _searcher(job: Job, state: SearchState, pool: Pool) -> Callable[[int], int]:
     """Return a function that walks on until a count of nodes, with vectors where they pay."""
-    grids, n = (job.grid, walk, job.sides, pool, heap), len(job.grid) - COUPLING
-    if job.nodes < SWEEP_FROM_NODES or n < SWEEP_FROM_LEVELS or job.grid[0, RESTED]:
-        return lambda until: descend(*grids, until, 0)
+    given, n = (job.grid, state, job.sides, pool), job.grid.n
+    if job.nodes < SWEEP_FROM_NODES or n < SWEEP_FROM_LEVELS or job.grid.bounds_remainder:
+        return lambda until: search(*given, until, 0)
     largest = min(job.nodes, job.most_nodes / 4, job.seconds * SWEPT_PER_SECOND, LARGEST_SWEEP)
-    search: Any = functools.partial(descend_and_sweep, *grids, *_sweep_grids(job.grid))
+    workspace = _workspace(min(n, MOST_SWEPT_LEVELS) // 4 * 4)
 
     def sweeping(until: int) -> int:
-        at_most = min(walk[rows.STATE, rows.NODES] + MOST_SWEPT_NODES, job.most_nodes)
-        return search(largest, until, int(at_most))
+        at_most = min(state.nodes + MOST_SWEPT_NODES, job.most_nodes)
+        return search_with_vectors(*given, workspace, largest, until, int(at_most))
 
     return sweeping
 
 
-def _sweep_grids(grid: Floats) -> tuple[Any, ...]:
-    """Return what the vector search needs. Each thread keeps the large grids between jobs."""
-    top = min(len(grid) - COUPLING, MOST_SWEPT_LEVELS) // 4 * 4
-    V = aligned_zeros(top, top + 8 - top % 8, np.float32)
-    V[:, :top] = grid[COUPLING : COUPLING + top, :top]
-    if getattr(_kept, "top", 0) < top:
-        nodes = aligned_zeros((top + 1) * lanes.FIELDS, lanes.CAPACITY, np.float32)
-        centres = aligned_zeros(1, 8 * lanes.CAPACITY * (top // 8 + 2) ** 2, np.float32)
-        links = aligned_zeros((top // 4 + 2) * LINKS, lanes.CAPACITY, np.int32)
-        groups = aligned_zeros(lanes.GROUP_ROWS, MOST_SWEPT_LEVELS, np.int32)
-        _kept.top, _kept.grids = top, (compaction_table(), nodes, centres, links, groups)
-    plan = np.zeros((top, lanes.PLAN_COLUMNS), np.float32)
-    return V, plan, *_kept.grids, np.zeros((SCRATCH_ROWS, top))
+def _workspace(levels: int) -> VectorWorkspace:
+    """Return memory for the vector search. Each thread keeps its own between jobs."""
+    if not hasattr(_kept, "workspace") or _kept.workspace.levels < levels:
+        _kept.workspace = VectorWorkspace(levels=levels)
+    return _kept.workspace
 
 
-def _begun(grid: Floats) -> Floats:
-    walk = aligned_zeros(rows.CENTRES + len(grid) - COUPLING, grid.shape[1])
-    rows.begin(grid, walk)
-    return walk
+def _begun(tree: Tree) -> SearchState:
+    state = SearchState(n=tree.n)
+    begin(tree, state)
+    return state

@@ -1,4 +1,4 @@
-"""Choose the tolls and the order of levels for a problem with bounds (see `kernels.box`)."""
+"""Choose the tolls and the order of levels for a problem with bounds (see the kernels)."""
 
 from __future__ import annotations
 
@@ -7,13 +7,45 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels import box
-from ..kernels.box import AT, T_ANCHOR, T_CURVE, T_HIGH, T_LOW, T_SLOPE
+from ..kernels.enumeration import penalties as box
+from ..kernels.enumeration.penalties import Penalties, Relaxation
 from .control import Control
 from .model import padded_rows
 from .query import Floats, Imprecise
 
 SWEEPS = 20
+T_LOW, T_HIGH, T_ANCHOR, T_SLOPE, T_CURVE = range(5)
+AT = 0
+
+
+def put(penalties: Penalties, tolls: Floats, at: Any = slice(None)) -> Penalties:
+    """Write rows of tolls into penalties, and return those."""
+    for name, row in zip(("low", "high", "anchor", "slope", "curvature"), tolls, strict=True):
+        getattr(penalties, name)[at] = row
+    return penalties
+
+
+def _penalties(tolls: Floats) -> Penalties:
+    return put(Penalties(n=tolls.shape[1]), tolls)
+
+
+def _relaxation(state: Floats, n: int) -> Relaxation:
+    relaxation = Relaxation(n=n)
+    relaxation.point, relaxation.descent = state[:, :n]
+    return relaxation
+
+
+def _relax(G: Floats, tolls: Floats, state: Floats, whole_from: int, sweeps: int) -> None:
+    relaxation = _relaxation(state, len(G))
+    box.relax(G, _penalties(tolls), relaxation, whole_from, sweeps)
+    state[:, : len(G)] = relaxation.point, relaxation.descent
+
+
+def set_tolls(tolls: Floats, state: Floats, n: int) -> None:
+    """Set the anchors and slopes from a relaxed state."""
+    penalties = _penalties(tolls)
+    box.set_slopes(penalties, _relaxation(state, n))
+    tolls[T_ANCHOR], tolls[T_SLOPE] = penalties.anchor, penalties.slope
 
 
 def relaxed(G: Floats, b: Floats, tolls: Floats, start: Floats, control: Control) -> Floats:
@@ -29,7 +61,7 @@ def relaxed(G: Floats, b: Floats, tolls: Floats, start: Floats, control: Control
     v, before = np.clip(start, low, high), None
     for attempt in range(2 * n + 2):
         state = padded_rows(np.array([v, b - G @ v]))
-        box.relax(rows, tolls, state, n, 1 if attempt else SWEEPS)
+        _relax(rows, tolls, state, n, 1 if attempt else SWEEPS)
         v = state[AT, :n].copy()
         inner = (low < v) & (v < high)
         if not inner.any() or np.array_equal(inner, before) or control.overdue():  # type: ignore[arg-type]
@@ -60,7 +92,7 @@ def rounded(G: Floats, tolls: Floats, state: Floats) -> Floats:
     """Return an integer point of the box near a relaxed state."""
     state, flat = state.copy(), tolls.copy()
     flat[T_CURVE] = 0.0
-    box.relax(padded_rows(G), flat, state, 0, SWEEPS)
+    _relax(padded_rows(G), flat, state, 0, SWEEPS)
     return state[AT, : len(G)]
 
 
@@ -71,6 +103,8 @@ def level_order(G: Floats, b: Floats, tolls: Floats, by_target: bool) -> NDArray
     except np.linalg.LinAlgError:
         raise Imprecise from None
     centre = inverse @ (b + 0.5 * tolls[T_SLOPE] + tolls[T_CURVE] * tolls[T_ANCHOR])
-    order = np.zeros(len(b))
-    box.order_levels(padded_rows(inverse), tolls, padded_rows(centre[None, :]), order, by_target)
-    return order.astype(np.int64)
+    order = np.zeros(len(b), np.int64)
+    box.order_levels(
+        padded_rows(inverse), _penalties(tolls), padded_rows(centre[None, :]), order, by_target
+    )
+    return order

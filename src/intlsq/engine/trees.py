@@ -10,19 +10,18 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import tree as rows
-from ..kernels.box import T_ANCHOR, T_CURVE, T_HIGH, T_LOW, T_SLOPE
-from ..kernels.estimate import LIST_ROWS, MOST_CHILDREN, estimate
-from ..kernels.grid import aligned_zeros
-from ..kernels.tree import EPS
+from ..kernels.dense import EPS, Factors
+from ..kernels.enumeration import tree as kernel
+from ..kernels.enumeration.estimate import Sample, estimate
+from ..kernels.enumeration.pool import LeafConstraints
 from .floating import View
-from .model import padded, padded_rows
+from .model import padded_rows
 from .query import Floats, Imprecise, Integers, product, size, to_float
+from .tolls import T_ANCHOR, T_CURVE, T_HIGH, T_LOW, T_SLOPE, put
 
 # Rounding may blur costs by this part of the cheapest unit step; more would crowd the pool.
 WORST_TOLERANCE = 0.02
 MANY_LEVELS = 100
-SAMPLE = 128
 # Tilts leave at least this part of the quadratic, in every direction.
 UNTILTED = 0.05
 STEEPEST_TILT = 0.6  # of the diagonal
@@ -34,7 +33,7 @@ class Recipe:
     """One way to search the points origin + Z u.
 
     Attributes:
-        tolls: The rows of `kernels.box` for z - origin. Zero curves and slopes charge nothing.
+        tolls: The rows of `tolls` for z - origin. Zero curves and slopes charge nothing.
         boxed: A level that is one of the unknowns keeps to its bounds and pays its toll. The
             leaves do so for all other unknowns.
         penalty: The weight of each equality's square, where Z does not keep the equalities.
@@ -60,37 +59,38 @@ class Tree:
     """A recipe's grids. A point's gain, (f - f(origin)) / unit, is its cost less the origin's."""
 
     recipe: Recipe
-    grid: Floats
-    sides: Floats
+    grid: kernel.Tree
+    sides: LeafConstraints
 
     @property
     def levels(self) -> int:
         """The number of levels."""
-        return len(self.grid) - rows.COUPLING
+        return self.grid.n
 
     def gains(self, costs: Any) -> tuple[Any, Any]:
         """Return bounds on the true gains of points with these computed costs."""
-        relative, absolute, _, origin_cost = self.grid[1, :4]
+        relative, absolute = self.grid.error.relative, self.grid.error.absolute
+        origin_cost = self.grid.origin_cost
         error = relative * np.abs(costs) + absolute
         return costs - origin_cost - error, costs - origin_cost + error
 
     def radius(self, gain: float) -> float:
         """Return a cost that every point with at most this gain stays below."""
-        relative, absolute, _, origin_cost = self.grid[1, :4]
+        relative, absolute = self.grid.error.relative, self.grid.error.absolute
+        origin_cost = self.grid.origin_cost
         cost = gain + origin_cost + absolute + 4 * EPS * (abs(gain) + abs(origin_cost))
         return float(cost * (1 + 2 * relative)) if gain > -math.inf else 0.0
 
     def estimate(self, gain: float) -> tuple[float, float]:
         """Return estimates of the nodes and of the leaves with at most this gain."""
         n, radius = self.levels, min(self.radius(gain), 1e290)
-        centres = np.zeros((2 * SAMPLE, padded(n)))
-        lists = np.zeros((LIST_ROWS, MOST_CHILDREN * SAMPLE))
-        nodes = estimate(self.grid, radius, centres, lists)
+        sample = Sample(n=n)
+        nodes = estimate(self.grid, radius, sample)
         # Where the target is an ordinary one, volumes give the same number with far less noise.
-        if not (self.grid[0, rows.BOXED] or self.recipe.rested or self.recipe.pruning):
-            smooth = volume_nodes(self.grid[rows.WEIGHT, :n], radius)
+        if not (self.grid.boxed or self.recipe.rested or self.recipe.pruning):
+            smooth = volume_nodes(self.grid.weight, radius)
             nodes = smooth if smooth / 30 < nodes < 30 * smooth else nodes
-        return (nodes, float(lists[0, 0])) if nodes < 1e300 else (1e300, 1e300)
+        return (nodes, sample.leaves) if nodes < 1e300 else (1e300, 1e300)
 
     def pruned(self, spread: float) -> Tree:
         """Return the tree with that `pruning`."""
@@ -98,7 +98,7 @@ class Tree:
         # The mean and deviation of the part of a random point's cost that lies in levels k..n-1.
         mean = np.arange(n, 0, -1) / n
         deviation = np.sqrt(2 * mean * (1 - mean) / (n + 2))
-        grid[rows.SHARE, :n] = np.minimum(mean + spread * (deviation + 1 / n), 1.0)
+        grid.pruning = np.minimum(mean + spread * (deviation + 1 / n), 1.0)
         return Tree(replace(self.recipe, pruning=spread), grid, self.sides)
 
 
@@ -141,20 +141,21 @@ def build(form: Any, view: View, C: Integers, recipe: Recipe, *, strict: bool = 
     G = unpenalised = G - np.diag(np.abs(tilts))
     if len(equalities):
         G = G + recipe.penalty * unit_rows(equalities).T @ unit_rows(equalities)
-    grid = aligned_zeros(rows.COUPLING + n, padded(n))
-    if not rows.plant(grid, padded_rows(G), *np.zeros((2, n, padded(n)))):
+    grid = kernel.Tree(n=n)
+    if not kernel.factor(grid, padded_rows(G), Factors(n=n)):
         raise Imprecise
-    terms = np.zeros((rows.TERMS, padded(n)))
-    terms[rows.LINEAR, :n], terms[rows.LINEAR_BLUR, :n] = _linear(view, Z, tolls)
-    terms[rows.LINEAR, :n] -= tilts / 2 + np.abs(tilts) * anchors
-    terms[rows.LINEAR_BLUR, :n] += 4 * EPS * np.abs(tilts) * (1 + np.abs(anchors))
-    terms[rows.BLUR, :n] = math.sqrt(stretch) * blur
-    terms[3, rows.SPREAD_BLUR] = math.sqrt(stretch) * view.r_blur
-    terms[3, 2:4] = stretch * form.metric_blur, stretch * (2 * form.n + len(C))
-    aimed = rows.aim(grid, terms)
+    target = kernel.Target(n=n)
+    target.linear, target.linear_error = _linear(view, Z, tolls)
+    target.linear -= tilts / 2 + np.abs(tilts) * anchors
+    target.linear_error += 4 * EPS * np.abs(tilts) * (1 + np.abs(anchors))
+    target.basis_error = math.sqrt(stretch) * blur
+    target.residual_error = math.sqrt(stretch) * view.r_blur
+    target.metric_error = stretch * form.metric_blur
+    target.summands = stretch * (2 * form.n + len(C))
+    aimed = kernel.set_target(grid, target)
     sides = _fence(grid, recipe, equalities)
     if strict:
-        tolerance = grid[1, rows.ABSOLUTE] + grid[1, rows.RELATIVE] * abs(grid[1, rows.ORIGIN_COST])
+        tolerance = grid.error.absolute + grid.error.relative * abs(grid.origin_cost)
         grain = to_float(form.grain / form.unit) * (1 - 4 * EPS)
         # Among many unknowns, exact arithmetic is so dear that it waits for a crowded pool.
         patient = n > MANY_LEVELS and not form.is_exact and steps.max() < 1e6 * steps.min()
@@ -162,7 +163,7 @@ def build(form: Any, view: View, C: Integers, recipe: Recipe, *, strict: bool = 
             patient or tolerance < WORST_TOLERANCE * max(steps.min(initial=1e300), grain)
         ):
             raise Imprecise
-        grid[0, rows.GRAIN] = grain if grain < math.inf else 0.0
+        grid.objective_step = grain if grain < math.inf else 0.0
     if recipe.rested:
         _bound_the_rest(grid, unpenalised)
     tree = Tree(recipe, grid, sides)
@@ -205,39 +206,43 @@ def _linear(view: View, Z: Integers, tolls: Floats) -> tuple[Floats, Floats]:
     return b + bend @ floats, blur
 
 
-def _fence(grid: Floats, recipe: Recipe, equalities: Floats) -> Floats:
+def _fence(grid: kernel.Tree, recipe: Recipe, equalities: Floats) -> LeafConstraints:
     """Give the tree its bounds and tolls. Return the constraints that its leaves must check."""
     Z, tolls, n = recipe.Z, recipe.tolls, recipe.Z.shape[1]
-    grid[rows.LOW, :n], grid[rows.HIGH, :n] = -np.inf, np.inf
     limited = np.isfinite(tolls[T_LOW]) | np.isfinite(tolls[T_HIGH])
     if recipe.boxed:
         own = np.flatnonzero((np.count_nonzero(Z, axis=1) == 1) & (Z.sum(axis=1) == 1))
         at, first = np.unique(np.argmax(Z[own], axis=1), return_index=True)
-        grid[rows.LOW : rows.CURVE + 1, at], limited[own[first]] = tolls[:, own[first]], False
+        put(grid.penalties, tolls[:, own[first]], at)
+        limited[own[first]] = False
     if recipe.tilts is not None:
         (anchors, tilts), leaning = recipe.tilts, np.flatnonzero(recipe.tilts[1])
-        leans = np.array([anchors, -tilts, -np.abs(tilts)])
-        grid[rows.ANCHOR : rows.CURVE + 1, leaning] = leans[:, leaning]
+        grid.penalties.anchor[leaning] = anchors[leaning]
+        grid.penalties.slope[leaning] = -tilts[leaning]
+        grid.penalties.curvature[leaning] = -np.abs(tilts[leaning])
     if recipe.boxed or recipe.tilts is not None:
-        rows.fence(grid)
+        kernel.set_bounds(grid)
     limited &= (Z != 0).any(axis=1)
-    sides, tolls = padded_rows(np.vstack([Z[limited], equalities]), len(tolls)), tolls[:, limited]
-    sides[: tolls.shape[1], -len(tolls) :] = tolls.T
+    coefficients, tolls = np.vstack([Z[limited], equalities]), tolls[:, limited]
+    sides = LeafConstraints(count=len(coefficients), n=n)
+    if sides.count:
+        sides.coefficients = coefficients
+        put(sides.penalties, tolls, slice(tolls.shape[1]))
     low, high, anchor, slope, curve = tolls
     at_origin, bent = -anchor * (slope + curve * anchor), curve > 0
-    grid[1, rows.ORIGIN_COST] += at_origin.sum()
+    grid.origin_cost += at_origin.sum()
     rounded = np.abs(at_origin).sum() + curve[bent] @ (high - low)[bent] ** 2
-    grid[1, rows.ABSOLUTE] += (len(Z) + 16) * EPS * rounded
+    grid.error.absolute += (len(Z) + 16) * EPS * rounded
     return sides
 
 
-def _bound_the_rest(grid: Floats, G: Floats) -> None:
+def _bound_the_rest(grid: kernel.Tree, G: Floats) -> None:
     """Find, for each k, a multiple of G's diagonal that lies below its leading k rows."""
     n, diagonal = len(G), G.diagonal()
     scaled = G / np.sqrt(np.outer(diagonal, diagonal))
-    margin = 4 * grid[1, rows.RELATIVE] + 16 * n * n * EPS
-    grid[0, rows.RESTED], grid[rows.REST, :n] = 1.0, diagonal
+    margin = 4 * grid.error.relative + 16 * n * n * EPS
+    grid.bounds_remainder, grid.remainder_weight = True, diagonal
     # A leading block's least eigenvalue serves every smaller one.
     for k in np.unique(np.linspace(1, n, REST_CHECKPOINTS if n <= 500 else 3).astype(int))[::-1]:
         least = np.linalg.eigvalsh(scaled[:k, :k])[0]
-        grid[rows.REST_SCALE, : k + 1] = max(least - margin, 0.0)
+        grid.remainder_scale[: k + 1] = max(least - margin, 0.0)

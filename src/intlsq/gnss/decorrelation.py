@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..engine.model import padded_rows
 from ..errors import PrecisionError
-from ..kernels.lll import OVERFLOW, lll
+from ..kernels.reduction.lll import OVERFLOW, lll
 from . import checks
 from .checks import Floats, Integers
 

@@ -16,8 +16,8 @@ from ..engine.control import Control
 from ..engine.model import Model
 from ..engine.query import Floats, Query
 from ..engine.quick import NODE_BUDGET, fields, spare
-from ..kernels.small_lattice import solve_ambiguities
-from ..kernels.walk import FOUND, NODES
+from ..kernels.one_call.ambiguities import solve_ambiguities
+from ..kernels.one_call.answers import LONE_NUMBER_BYTES, Answers
 from ..options import PathOption, ProgressOption
 from ..result import BatchResult, Result
 
@@ -83,9 +83,9 @@ def resolve(
         except (IndexError, TypeError, OverflowError):
             pass
         else:
-            if len(reply) > 8:
+            if len(reply) > LONE_NUMBER_BYTES:
                 result = _new(Resolution)
-                result._source = fields, reply, p, 0
+                result._source = fields, reply, 0
                 return result
             nodes = quick.spent(reply)
     started = time.perf_counter()
@@ -103,10 +103,10 @@ def _resolve_checked(
     simple = max_rss == math.inf and control.limits.checkpoint is None
     # A covariance that the kernel declined for its asymmetry is symmetric now.
     if not nodes and p is not None and simple and quick.fits(n, n, p):
-        answer = _offer(a[None, :], Q, p, quick.budget(control.limits))[0]
-        if answer[-1, FOUND] > 0:
-            return quick.deferred(Resolution, answer, p, 0)
-        nodes = int(answer[-1, NODES])
+        answer = _offer(a[None, :], Q, p, quick.budget(control.limits))
+        if answer.found[0] > 0:
+            return quick.deferred(Resolution, answer.reply, 0)
+        nodes = int(answer.nodes[0])
     from ..engine.answer import answer as engine_answer
 
     control.nodes = nodes or 0
@@ -120,9 +120,9 @@ def _model(Q: Floats) -> Model:
     return Model(np.zeros((len(Q), 0)), np.eye(len(Q)), cov=options.definite("Q", Q))
 
 
-def _offer(floats: Floats, Q: Floats, p: int, nodes: int) -> Floats:
+def _offer(floats: Floats, Q: Floats, p: int, nodes: int) -> Answers:
     kernel = solve_ambiguities.run
-    return quick.answers_of(lambda memory, _: kernel(floats, Q, memory, p, nodes, False), p, len(Q))
+    return quick.answers_of(lambda memory, _: kernel(floats, Q, memory, p, nodes, False))
 
 
 class _Epochs:
@@ -143,7 +143,7 @@ class _Epochs:
         part.floats = self.floats[which]
         return part
 
-    def offer(self, nodes: int) -> Floats | None:
+    def offer(self, nodes: int) -> Answers | None:
         if not quick.fits(self.n, self.n, self.p):
             return None
         return _offer(

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..engine.query import Integers
 from ..errors import PrecisionError
-from ..kernels.grid import Grid, IntGrid
+from ..kernels.compiler import Grid, IntGrid
 
 # Float64 is trusted while it magnifies rounding errors no more than this.
 MAX_MAGNIFICATION = 2.0**14

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..arrays import count, matrix, numeric, vector
 from ..errors import InputError, PrecisionError, RankError
-from ..kernels import reorder
-from ..kernels.grid import Grid, IntGrid
+from ..kernels.compiler import Grid, IntGrid
+from ..kernels.reduction import reorder
 from ..result import Result
 from ..solve import ils
 

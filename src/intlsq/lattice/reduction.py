@@ -17,8 +17,8 @@ from ..engine.query import Query, product
 from ..engine.rank import require_rank
 from ..engine.reduction import unimodular
 from ..errors import InputError, PrecisionError, RankError
-from ..kernels import reorder
-from ..kernels.grid import Grid, IntGrid
+from ..kernels.compiler import Grid, IntGrid
+from ..kernels.reduction import reorder
 from .factoring import factor
 from .parts import qrmcp
 

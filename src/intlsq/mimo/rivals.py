@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..batch import solve_many
-from ..kernels.grid import Grid, IntGrid
+from ..kernels.compiler import Grid, IntGrid
 from .constellation import Constellation
 from .link import Chunk
 

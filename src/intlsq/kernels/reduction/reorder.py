@@ -1,15 +1,26 @@
 """Algorithms 3.1 to 3.3 of Chang and Zhou's MILES, on the columns of a matrix held as rows.
 
-Row j of T is column j of R; any rows past the n-th are right-hand sides, which are only rotated.
+Row j of T is column j of R; any rows past the n-th are targets, which are only rotated.
 Row j of Z is column j of the integer transform. No entry is squared unscaled, so that columns
 of any two sizes can sit side by side.
 """
 
 from __future__ import annotations
 
-from .grid import Grid, IntGrid, height, width
-from .jit import inline, inner, kernel
-from .vectors import larger, magnitude, nearest, pick, root, with_sign
+from ..compiler import (
+    Grid,
+    IntGrid,
+    inline,
+    inner,
+    kernel,
+    larger,
+    magnitude,
+    nearest,
+    pick,
+    root,
+    width,
+    with_sign,
+)
 
 FINISHED, UNFINISHED, OVERFLOW = 0, 1, 2
 
@@ -40,7 +51,7 @@ def reflect(T: Grid, k: int, stop: int, norm: float) -> None:
     for i in range(k, stop):
         T[k, i] /= norm
     T[k, k] += sign
-    for j in range(k + 1, height(T)):
+    for j in range(k + 1, len(T)):
         along = 0.0
         for i in range(k, stop):
             along += T[k, i] * T[j, i]
@@ -59,11 +70,13 @@ def pivot(T: Grid, k: int, columns: int, stop: int) -> int:
 
     Returns the one of rows k..columns-1 that was shortest there, and has changed places with k.
     """
-    q, least = k, length(T, k, k, stop)
+    q = k
+    least = length(T, k, k, stop)
     for j in range(k + 1, columns):
         norm = length(T, j, k, stop)
         if norm < least:
-            q, least = j, norm
+            q = j
+            least = norm
     for i in range(stop):
         T[k, i], T[q, i] = T[q, i], T[k, i]
     if least > 0.0:
@@ -75,7 +88,8 @@ def pivot(T: Grid, k: int, columns: int, stop: int) -> int:
 def nearest_inward(value: float) -> float:
     """Round to the nearest integer, ties toward zero."""
     whole = nearest(value)
-    return pick(magnitude(whole) - magnitude(value) == 0.5, whole - with_sign(1.0, value), whole)
+    tied_outward = magnitude(whole) - magnitude(value) == 0.5
+    return pick(tied_outward, whole - with_sign(1.0, value), whole)
 
 
 @inner
@@ -114,13 +128,16 @@ def gauss(T: Grid, Z: IntGrid, start: int, stop: int) -> bool:
 @inner
 def worst_column(T: Grid, n: int, delta: float) -> int:
     """Return j2 of equation (11), or 0 if every pair of neighbours is in order."""
-    worst, least = 0, delta * MARGIN
+    worst = 0
+    least = delta * MARGIN
     for j in range(1, n):
-        mu, height_ratio = T[j, j - 1] / T[j - 1, j - 1], T[j, j] / T[j - 1, j - 1]
+        mu = T[j, j - 1] / T[j - 1, j - 1]
         mu -= nearest(mu)
+        height_ratio = T[j, j] / T[j - 1, j - 1]
         ratio = mu * mu + height_ratio * height_ratio
         if ratio < least:
-            worst, least = j, ratio
+            worst = j
+            least = ratio
     return worst
 
 
@@ -132,7 +149,7 @@ def reorder(T: Grid, Z: IntGrid, delta: float, longest: int, work: int) -> int:
     alone and lowers the block's first entry, so no state can recur. Blocks of two make it LLL.
     Returns FINISHED, OVERFLOW, or UNFINISHED after about `work` operations.
     """
-    n = height(Z)
+    n = len(Z)
     while work > 0:
         last = worst_column(T, n, delta)
         if last == 0:

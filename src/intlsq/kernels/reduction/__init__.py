@@ -1,0 +1,1 @@
+"""Lattice reduction: LLL, BKZ, and the column reordering of MILES."""

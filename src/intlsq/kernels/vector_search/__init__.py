@@ -1,0 +1,1 @@
+"""Enumeration of whole subtrees in blocks of float32 nodes, eight at a time."""
