@@ -226,8 +226,8 @@ def test_the_time_limit_is_for_the_call(seconds):
 
 
 def test_the_bar_counts_problems(monkeypatch, capsys, small_chunks):
-    monkeypatch.setattr("intlsq.engine.control.REPORT_SECONDS", 0)
-    monkeypatch.setattr("intlsq.engine.control.BAR_AFTER_SECONDS", 0)
+    monkeypatch.setattr("intlsq.engine.runtime.control.REPORT_SECONDS", 0)
+    monkeypatch.setattr("intlsq.engine.runtime.control.BAR_AFTER_SECONDS", 0)
     B, Y, told = normal(M, UNKNOWNS), normal(N, M), []
     intlsq.solve_many(B, Y, workers=1, progress=lambda progress: told.append(N * progress.fraction))
     assert told == sorted(told) == pytest.approx(np.rint(told))

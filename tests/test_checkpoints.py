@@ -17,7 +17,7 @@ import pytest
 
 import intlsq
 from intlsq import Status
-from intlsq.engine import checkpoint
+from intlsq.engine.runtime import checkpoint
 from tests import oracle
 from tests.long_runs import (
     ENDLESS,
@@ -141,9 +141,9 @@ def test_an_infeasible_problem_stays_so(saved):
 # It saves at every chance, so that a kill is likely to land in the middle of a write.
 VICTIM = """
 import sys, intlsq
-from intlsq.engine import checkpoint, control
+from intlsq.engine.runtime import checkpoint, control
 from tests.long_runs import problem
-checkpoint.Store.save_if_due, control.REPORT_SECONDS = checkpoint.Store._save, 0
+checkpoint.Checkpoint.save_if_due, control.REPORT_SECONDS = checkpoint.Checkpoint._save, 0
 def tell(progress):
     if progress.nodes:
         print(flush=True)
@@ -257,7 +257,7 @@ def test_a_disk_that_fills_up_costs_only_the_save(saved, monkeypatch):
         raise OSError(errno.ENOSPC, "no space left")
 
     given = problem("unbounded", MEDIUM) | {"checkpoint": saved}
-    monkeypatch.setattr("intlsq.engine.control.REPORT_SECONDS", 0)
+    monkeypatch.setattr("intlsq.engine.runtime.control.REPORT_SECONDS", 0)
     with monkeypatch.context() as disk, pytest.warns(UserWarning, match="not saved"):
         result = intlsq.ils(**given, progress=lambda _: disk.setattr(os, "fsync", full))
     assert_same(result, unbroken("unbounded", MEDIUM))

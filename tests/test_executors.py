@@ -13,7 +13,7 @@ import pytest
 
 import intlsq
 from intlsq import Status
-from intlsq.engine import control, driver
+from intlsq.engine.runtime import control, workers
 from tests.long_runs import (
     ENDLESS,
     MEDIUM,
@@ -59,13 +59,13 @@ def executor(request):
 @pytest.fixture
 def sent(monkeypatch):
     """The futures of all the jobs that have gone out."""
-    submit, futures = driver.Workers.submit, []
+    submit, futures = workers.Workers.submit, []
 
     def record(*arguments):
         futures.append(submit(*arguments))
         return futures[-1]
 
-    monkeypatch.setattr(driver.Workers, "submit", record)
+    monkeypatch.setattr(workers.Workers, "submit", record)
     monkeypatch.setattr(control, "REPORT_SECONDS", 0)
     return futures
 

@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from intlsq.engine import tasks
-from intlsq.engine.control import Control
-from intlsq.engine.floating import FloatForm
-from intlsq.engine.model import Model
-from intlsq.engine.origins import first_tree
-from intlsq.engine.planner import Planner
-from intlsq.engine.query import Query
+from intlsq.engine import Constraints, Control, Model
+from intlsq.engine.methods.enumeration import jobs
+from intlsq.engine.methods.enumeration.builder import TreeBuilder
+from intlsq.engine.methods.enumeration.first_tree import first_tree
+from intlsq.engine.model.equalities import integer_solutions
+from intlsq.engine.model.floating import FloatObjective
+from intlsq.engine.model.problem import Problem
 from intlsq.kernels.dense import residuals
 from tests import oracle
 
@@ -140,21 +140,20 @@ def model_with(kind, rng, m, n):
         *itertools.product(["correlated"], [10, 30]),
     ],
 )
-def test_every_true_gain_lies_in_its_interval(kind, m):
+def test_every_true_excess_lies_in_its_interval(kind, m):
     n, control = 6, Control()
     A, B, y, norm = model_with(kind, np.random.default_rng(m), m, n)
-    query = Query.plain(n)
-    if kind == "box":
-        query = Query(np.zeros(n), np.full(n, 2.0), query.C, query.d)
-    form = FloatForm(Model(A, B, **norm), y, control)
-    site = Planner(form, query, np.zeros(n, np.int64), np.eye(n, dtype=np.int64), control)
-    tree = first_tree(site)
-    job = tasks.Job(tree.grid, tree.sides, tasks.whole_task(tree.grid), np.inf, 30, 1e5, 1e5, 9)
-    points = tasks.run(job).points
+    given = Constraints.box(np.zeros(n), np.full(n, 2.0)) if kind == "box" else Constraints.none(n)
+    objective = FloatObjective(Model(A, B, **norm), y, control)
+    builder = TreeBuilder(Problem(objective, given), integer_solutions(given), control)
+    tree, local = first_tree(builder), builder.local
+    task = jobs.whole_task(tree.packed)
+    found = jobs.run(jobs.Job(tree.packed, tree.leaf_constraints, task, 1e5, 1e5, p=30))
     exact = oracle.Exact(B, y, A=A if A.size else None, **norm)
-    at_origin = exact.rss(site.view.origin)
-    assert abs(at_origin - site.view.rss) <= site.view.rss_blur
-    assert len(points) >= 30
-    for u, low, high in zip(points[:, :-1].astype(int), *tree.gains(points[:, -1]), strict=True):
-        gain = exact.rss(site.view.origin + tree.recipe.Z @ u) - at_origin
-        assert Fraction(low) <= gain <= Fraction(high)
+    at_origin = exact.rss(local.origin)
+    assert abs(at_origin - local.baseline.rss) <= local.baseline.error
+    assert len(found.u) >= 30
+    points = local.origin + found.u.astype(int) @ tree.recipe.Z.T
+    for interval in (tree.excess(found.costs), objective.excess(points, local.baseline)):
+        for z, low, high in zip(points, *interval, strict=True):
+            assert Fraction(low) <= exact.rss(z) - at_origin <= Fraction(high) < np.inf

@@ -13,7 +13,7 @@ import pytest
 import intlsq
 from benchmarks import families
 from intlsq import Status
-from intlsq.engine import control
+from intlsq.engine.runtime import control
 from tests.long_runs import (
     ENDLESS,
     MEDIUM,

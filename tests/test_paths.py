@@ -7,7 +7,13 @@ import numpy as np
 import pytest
 
 import intlsq
-from intlsq.engine import driver, origins, pipeline, planner, quick, search, tasks
+from intlsq.engine import one_call
+from intlsq.engine.methods import preconditions
+from intlsq.engine.methods.enumeration import driver, first_tree, jobs, method, strategy
+from intlsq.engine.methods.enumeration.builder import TreeBuilder
+from intlsq.engine.methods.enumeration.planner import Planner
+from intlsq.engine.model.numbers import Imprecise
+from intlsq.engine.runtime.workers import Workers
 from tests import oracle
 from tests.checked import check
 
@@ -15,31 +21,25 @@ SEEDS = range(4)
 
 
 @pytest.fixture
-def engine_only(monkeypatch):
-    monkeypatch.setattr(quick, "fits", lambda *_: False)
-    monkeypatch.setattr(quick, "offer_alone", lambda *_: None)
-
-
-@pytest.fixture
-def sweeps(monkeypatch, engine_only):
+def vector_calls(monkeypatch, engine_only):
     """Send even the smallest search to the vector kernel, and list its calls."""
-    calls, kernel = [], tasks.search_with_vectors
-    monkeypatch.setattr(tasks, "SWEEP_FROM_NODES", 100)
-    monkeypatch.setattr(tasks, "SWEEP_FROM_LEVELS", 4)
-    monkeypatch.setattr(tasks, "search_with_vectors", lambda *a: calls.append(1) or kernel(*a))
+    calls, kernel = [], jobs.search_with_vectors
+    monkeypatch.setattr(jobs, "VECTORS_FROM_NODES", 100)
+    monkeypatch.setattr(jobs, "VECTORS_FROM_LEVELS", 4)
+    monkeypatch.setattr(jobs, "search_with_vectors", lambda *a: calls.append(1) or kernel(*a))
     return calls
 
 
 @pytest.fixture(params=["one call", "scalar", "vector", "exact", "threads"])
 def path(request, monkeypatch):
     if request.param != "one call":
-        request.getfixturevalue("sweeps" if request.param == "vector" else "engine_only")
+        request.getfixturevalue("vector_calls" if request.param == "vector" else "engine_only")
     if request.param == "exact":
-        monkeypatch.setattr(pipeline, "_starts_exact", lambda *_: True)
+        monkeypatch.setattr(preconditions, "prefers_exact", lambda *_: True)
     if request.param == "threads":
         monkeypatch.setattr(driver, "SHARED_AFTER_NODES", 0)
-        monkeypatch.setattr(driver.Workers, "wanted", lambda _: True)
-        monkeypatch.setattr(search, "FIRST_EFFORT", 20)
+        monkeypatch.setattr(Workers, "wanted", lambda _: True)
+        monkeypatch.setattr(strategy, "FIRST_EFFORT", 20)
 
 
 def gaussian(seed, m, n):
@@ -76,49 +76,49 @@ def test_ambiguities(path):
 
 
 def box(factor, by_target):
-    def make(site):
-        origins._box(site)
-        return site.box(factor * site.noise(0.0), by_target)
+    def make(builder):
+        first_tree.open_box(builder)
+        return builder.box(factor * builder.relaxation.mean_square(0.0), by_target=by_target)
 
     return make
 
 
-def ball(site):
-    origins._box(site)
-    return site.ball(0.0)
+def ball(builder):
+    first_tree.open_box(builder)
+    return builder.ball(0.0)
 
 
-def rested_box(site):
-    return site.build(replace(origins._box(site).recipe, rested=True))
+def box_with_remainder_bound(builder):
+    return builder.build(replace(first_tree.open_box(builder).recipe, remainder_bound=True))
 
 
-STRATEGIES = {
+OPENINGS = {
     "nearly flat box": box(0.05, True),
     "curved box": box(20, True),
     "V-BLAST box": box(1, False),
-    "rested box": rested_box,
+    "box with the remainder bound": box_with_remainder_bound,
     "ball": ball,
 }
 
 
-def force(monkeypatch, strategy):
+def force(monkeypatch, opening):
     used = []
-    monkeypatch.setattr(search, "first_tree", lambda site: used.append(1) or strategy(site))
-    monkeypatch.setattr(planner.Planner, "rivals", lambda *_: [])
-    monkeypatch.setattr(planner.Planner, "neighbourhood", refuse)
+    monkeypatch.setattr(method, "first_tree", lambda builder: used.append(1) or opening(builder))
+    monkeypatch.setattr(Planner, "rivals", lambda *_: [])
+    monkeypatch.setattr(TreeBuilder, "neighbourhood", refuse)
     return used
 
 
 def refuse(*_):
-    raise search.Imprecise
+    raise Imprecise
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
-@pytest.mark.parametrize("kernel", ["engine_only", "sweeps"])
+@pytest.mark.parametrize("opening", OPENINGS)
+@pytest.mark.parametrize("kernel", ["engine_only", "vector_calls"])
 @pytest.mark.parametrize(("m", "total"), [(9, None), (4, None), (7, 7), (3, 6)])
-def test_each_bounded_strategy(request, monkeypatch, strategy, kernel, m, total):
+def test_each_bounded_strategy(request, monkeypatch, opening, kernel, m, total):
     request.getfixturevalue(kernel)
-    used = force(monkeypatch, STRATEGIES[strategy])
+    used = force(monkeypatch, OPENINGS[opening])
     for seed, p in enumerate([1, 4, 30]):
         rng, B, y = gaussian(seed, m, 6)
         lo = rng.integers(-1, 2, 6)
@@ -127,18 +127,19 @@ def test_each_bounded_strategy(request, monkeypatch, strategy, kernel, m, total)
     assert len(used) == 3
 
 
-@pytest.mark.parametrize("kind", ["rested", "tilted", "both"])
+@pytest.mark.parametrize("kind", ["remainder", "secants", "both"])
 @pytest.mark.parametrize("constraint", ["none", "bounds", "total"])
-@pytest.mark.parametrize("kernel", ["engine_only", "sweeps"])
+@pytest.mark.parametrize("kernel", ["engine_only", "vector_calls"])
 def test_each_strategy_for_a_nearly_orthogonal_basis(
     request, monkeypatch, kind, constraint, kernel
 ):
-    def strategy(site):
-        trees = site._orthogonal(origins.first_tree(site), site.view.origin[None, :])
-        return next(itertools.islice(trees, ["rested", "tilted", "both"].index(kind), None))
+    def opening(builder):
+        plain = first_tree.first_tree(builder)
+        trees = Planner(builder).nearly_orthogonal(plain, builder.local.origin[None, :])
+        return next(itertools.islice(trees, ["remainder", "secants", "both"].index(kind), None))
 
     request.getfixturevalue(kernel)
-    used = force(monkeypatch, strategy)
+    used = force(monkeypatch, opening)
     bounds = None if constraint == "none" else (-1, 2)
     equality = ([[1] * 6], [5]) if constraint == "total" else None
     for seed, p in enumerate([1, 4, 30]):
@@ -148,11 +149,11 @@ def test_each_strategy_for_a_nearly_orthogonal_basis(
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("bounds", [None, (-3, 3)])
-def test_the_vector_search_lists_what_the_scalar_one_does(monkeypatch, sweeps, seed, bounds):
+def test_the_vector_search_lists_what_the_scalar_one_does(monkeypatch, vector_calls, seed, bounds):
     _, B, y = gaussian(seed, 29 + seed, 29 + seed)
     vector = intlsq.ils(B, y, 300, bounds=bounds, workers=1)
-    assert sweeps
-    monkeypatch.setattr(tasks, "SWEEP_FROM_NODES", np.inf)
+    assert vector_calls
+    monkeypatch.setattr(jobs, "VECTORS_FROM_NODES", np.inf)
     scalar = intlsq.ils(B, y, 300, bounds=bounds, workers=1)
     assert np.array_equal(vector.candidates.z, scalar.candidates.z)
 
@@ -160,18 +161,18 @@ def test_the_vector_search_lists_what_the_scalar_one_does(monkeypatch, sweeps, s
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("bounds", [None, (-2, 4)])
 @pytest.mark.parametrize("spread", [1, 30])
-def test_float32_keeps_points_just_inside_the_radius(sweeps, seed, bounds, spread):
+def test_float32_keeps_points_just_inside_the_radius(vector_calls, seed, bounds, spread):
     rng, B, _ = gaussian(seed, 24, 24)
     B *= np.geomspace(1, spread, 24)
     y = B @ rng.uniform(-2, 4, 24)
     listed = intlsq.ils(B, y, 40, bounds=bounds).candidates
-    sweeps.clear()
+    vector_calls.clear()
     # Float32 itself cannot see a margin below 6e-8.
     for count in range(1, 41, 3):
         radius = listed.rss[count - 1] * (1 + 1e-13)
         within = intlsq.ils(B, y, None, bounds=bounds, max_rss=radius).candidates
         assert np.array_equal(within.z, listed.z[:count])
-    assert sweeps
+    assert vector_calls
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -187,11 +188,11 @@ def test_a_batch_runs_through_every_one_call_kernel(seed):
                 assert batch.candidates.z[i].tolist() == [list(z) for _, z in best]
 
 
-@pytest.mark.parametrize("kernel", ["engine_only", "sweeps"])
+@pytest.mark.parametrize("kernel", ["engine_only", "vector_calls"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_box_above_a_lattice(request, monkeypatch, kernel, seed):
     request.getfixturevalue(kernel)
-    used = force(monkeypatch, origins._hybrid)
+    used = force(monkeypatch, first_tree.open_hybrid)
     _, B, y = gaussian(seed, 7, 7)
     lo, hi = [0, 1, -1, -np.inf, -np.inf, -40, -40], [1, 3, 0, np.inf, np.inf, 40, np.inf]
     check(B, y, 1 + 3 * seed, bounds=(lo, hi))
@@ -212,7 +213,7 @@ def test_what_an_earlier_call_left_in_memory_does_not_matter(junk, n):
     for call in calls:
         outcomes = []
         for filling in (0.0, junk):
-            quick.spare[:] = [np.full((1, 20_000), filling)]
+            one_call.spare[:] = [np.full((1, 20_000), filling)]
             result = call()
             outcomes.append((result.candidates.z.tolist(), result.rss, result.nodes))
         assert outcomes[0] == outcomes[1]

@@ -10,7 +10,7 @@ from operator import call
 import numpy as np
 
 import intlsq
-from intlsq.engine.driver import REMOTE_SECONDS, SECONDS_PER_SLOT
+from intlsq.engine.runtime.workers import REMOTE_SECONDS, SECONDS_PER_SLOT
 
 from .. import families, peers
 from ..measure import Unavailable, cores, need, need_two_cores, no_worse, once, race, rss

@@ -10,14 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import arrays, complexes, options
-from .engine import quick
-from .engine.batches import solve_batch
-from .engine.control import Control
-from .engine.model import Model
-from .engine.query import Floats, Query
+from . import arrays, complexes, engine, options
+from .engine import Answers, Constraints, Control, Floats, Indices, Model, Request, one_call
 from .errors import InputError
-from .kernels.one_call.answers import Answers
 from .options import ProgressOption
 from .problem import real_columns
 from .result import BatchResult, Candidates
@@ -67,7 +62,7 @@ def solve_many(
     """
     control = Control(options.limits(time_limit, node_limit, workers, progress, None, executor))
     stack = _Stack(A, B, Y, p, max_rss, (bounds, equality), (weights, cov))
-    result = solve_batch(stack, control)
+    result = engine.solve_batch(stack, control)
     if stack.is_complex:
         candidates = _joined_in_place(result.candidates)
         result = BatchResult(candidates, result.status, result.lower_bound, result.nodes)
@@ -112,8 +107,8 @@ class _Stack:
         box = sides or options.box(bounds, n, is_complex=self.is_complex, count=count)
         self.C, self.d = options.equations(equality, n, is_complex=self.is_complex)
         # `scale` holds the weights themselves until a chunk is converted.
-        weights = quick.NOTHING if weights is None else weights
-        self.run = quick.Run(A, B, Y, weights, _ceilings(max_rss, count), box)
+        weights = one_call.NOTHING if weights is None else weights
+        self.arrays = one_call.Arrays(A, B, Y, weights, _rss_limits(max_rss, count), box)
         self.k, self.n = (X.shape[-1] * (1 + self.is_complex) for X in (A, B))
         self.p = arrays.count("p", p)
         options.points(p, None, self.n)
@@ -122,53 +117,53 @@ class _Stack:
         self._models: list[Model] = []
 
     def __len__(self) -> int:
-        return len(self.run.Y)
+        return len(self.arrays.Y)
 
-    def part(self, which: Any) -> _Stack:
+    def part(self, which: slice | Indices) -> _Stack:
         part = copy.copy(self)
-        part.run = self.run.part(which)
+        part.arrays = self.arrays.part(which)
         return part
 
-    def _converted(self, run: quick.Run) -> tuple[quick.Run, Any, Any]:
-        """Return a run as real float64, with its weights and covariance."""
-        weights, cov = run.scale.astype(float) if run.scale.size else None, self.cov
-        A, B, Y = (_packed(X, complex if self.is_complex else float) for X in run[:3])
+    def _converted(self, given: one_call.Arrays) -> tuple[one_call.Arrays, Any, Any]:
+        """Return the arrays as real float64, with its weights and covariance."""
+        weights, cov = given.scale.astype(float) if given.scale.size else None, self.cov
+        A, B, Y = (_packed(X, complex if self.is_complex else float) for X in given[:3])
         if self.is_complex:
             A, B, Y = complexes.real_matrix(A), complexes.real_matrix(B), complexes.real_vector(Y)
             weights, cov = complexes.real_norm(weights, cov)
-        box = run.box
+        box = given.box
         if self._box_is_raw:
-            box = options.box(box, run.B.shape[-1], is_complex=self.is_complex, count=len(Y))
-        box = box and tuple(_packed(side) for side in box)
-        return quick.Run(A, B, Y, run.scale, _packed(run.max_rss), box), weights, cov
+            box = options.box(box, given.B.shape[-1], is_complex=self.is_complex, count=len(Y))
+        box = box and (_packed(box[0]), _packed(box[1]))
+        return one_call.Arrays(A, B, Y, given.scale, _packed(given.max_rss), box), weights, cov
 
     def offer(self, nodes: int) -> Answers | None:
-        m = self.run.Y.shape[1] * (1 + self.is_complex)
-        if not quick.fits(m, self.k + self.n, self.p) or len(self.C):
+        m = self.arrays.Y.shape[1] * (1 + self.is_complex)
+        if not one_call.fits(m, self.k + self.n, self.p) or len(self.C):
             return None
-        run, weights, cov = self._converted(self.run)
-        scale, box = quick.row_scales(weights, cov), run.box
+        given, weights, cov = self._converted(self.arrays)
+        scale, box = one_call.row_scales(weights, cov), given.box
         if scale is None:
             return None
         if not (box and (empty := (box[0] > box[1]).any(axis=-1)).any()):
-            return quick.offer(run._replace(scale=scale), self.p, nodes)
+            return one_call.offer(given._replace(scale=scale), self.p, nodes)
         # Bounds that hold no integer must not reach a kernel, nor keep the other problems from it.
         mended = box[0], np.maximum(*box)
-        answers = quick.offer(run._replace(scale=scale, box=mended), self.p, nodes)
+        answers = one_call.offer(given._replace(scale=scale, box=mended), self.p, nodes)
         hopeless = np.broadcast_to(empty, len(self))[: len(answers)]
         answers.found[hopeless] = answers.nodes[hopeless] = 0
         return answers
 
-    def single(self, i: int) -> tuple[Model, Floats, Query]:
-        run, weights, cov = self._converted(self.run.part(slice(i, i + 1)))
+    def single(self, i: int) -> Request:
+        given, weights, cov = self._converted(self.arrays.part(slice(i, i + 1)))
         if self._models:
             model = self._models[0]
         else:
-            A, B = (X[0] if X.ndim == 3 else X for X in run[:2])
+            A, B = (X[0] if X.ndim == 3 else X for X in given[:2])
             model = Model(A, B, None if weights is None else weights.reshape(-1), cov)
             self._models += [model] * self._shared
-        most = run.max_rss[0, 0] if run.max_rss.size else math.inf
-        return model, run.Y[0], Query.of(run.box, self.C, self.d, self.p, most)
+        most = given.max_rss[0, 0] if given.max_rss.size else math.inf
+        return Request(model, given.Y[0], Constraints.of(given.box, self.C, self.d), self.p, most)
 
 
 def _packed(array: NDArray[Any], dtype: type = float) -> NDArray[Any]:
@@ -225,9 +220,9 @@ def _norm(norm: Any, count: int, m: int) -> tuple[Any, Any]:
     return options.norm(weights, cov, m, complex_ok=True)
 
 
-def _ceilings(max_rss: Any, count: int) -> Floats:
+def _rss_limits(max_rss: Any, count: int) -> Floats:
     if max_rss is None:
-        return quick.NOTHING
+        return one_call.NOTHING
     values = arrays.numeric("max_rss", max_rss)
     if values.shape not in ((), (count,)) or not (values >= 0).all():
         raise InputError(f"max_rss must be one number or {count}, and none negative or NaN")

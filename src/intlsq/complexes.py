@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .engine.query import Floats
+from .engine import Floats
 from .errors import PrecisionError
 from .result import Candidates
 

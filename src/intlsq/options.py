@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import arrays
-from .engine.control import Limits
-from .engine.query import MAX_UNKNOWNS, Floats, Integers, most_candidates
+from .engine import MAX_UNKNOWNS, Floats, Integers, Limits, most_candidates
 from .errors import InputError
 from .result import Progress
 

@@ -9,17 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import arrays, complexes, options
-from .engine import quick
-from .engine.control import Control, Limits
-from .engine.model import Model
-from .engine.query import Floats, Query
+from . import arrays, complexes, engine, options
+from .engine import Answers, Constraints, Control, Floats, Limits, Model, Request, one_call
 from .errors import InputError
-from .kernels.one_call.answers import Answers
 from .result import Result
 
 
-class Problem:
+class CheckedProblem:
     """A, B, the norm and the constraints, all real. A complex problem is twice its size here."""
 
     def __init__(
@@ -52,16 +48,13 @@ class Problem:
 
     def keep(self) -> None:
         """Take a copy of the matrices, check their rank, and keep work on them for later calls."""
-        from .engine.floating import FloatForm
-        from .engine.rank import require_rank
-
         k = self.A.shape[1]
-        self.A, self.B, self._memories = self.model.M[:, :k], self.model.M[:, k:], {}
-        if quick.fits(len(self.B), k + self.B.shape[1], 1):
+        self.A, self.B = self.model.M[:, :k], self.model.M[:, k:]
+        self._memories = {}
+        if one_call.fits(len(self.B), k + self.B.shape[1], 1):
             self.A, self.B = self.A.copy(), self.B.copy()
         if not len(self.C):
-            with np.errstate(all="ignore"):
-                require_rank(FloatForm(self.model, np.zeros(0), Control()), self.query(1, math.inf))
+            engine.require_rank(self.model, self.constraints, Control())
 
     @cached_property
     def model(self) -> Model:
@@ -73,16 +66,17 @@ class Problem:
             )
         return model
 
-    def query(self, p: int | None, max_rss: float) -> Query:
-        """Return what is asked of the engine."""
-        return Query.of(self.box, self.C, self.d, p, max_rss)
+    @cached_property
+    def constraints(self) -> Constraints:
+        """The engine's form of the bounds and the equalities."""
+        return Constraints.of(self.box, self.C, self.d)
 
     @cached_property
-    def _lifted(self) -> Problem:
+    def _lifted(self) -> CheckedProblem:
         """The same matrices with complex unknowns, for a complex y."""
         cov = np.diag(self.cov) if self.cov is not None and self.cov.ndim == 1 else self.cov
         equality = (self.C, self.d) if len(self.C) else None
-        return Problem(self.A, self.B, self.box, equality, self.weights, cov, lift=True)
+        return CheckedProblem(self.A, self.B, self.box, equality, self.weights, cov, lift=True)
 
     def solve(
         self, y: Any, p: Any, max_rss: Any, limits: Limits, started: float, spent: int | None = None
@@ -95,16 +89,13 @@ class Problem:
             return self._lifted.solve(y, p, max_rss, limits, started)
         p, max_rss = options.points(p, max_rss, self.B.shape[1])
         y = complexes.real_vector(y) if self.is_complex else np.ascontiguousarray(y)
-        answer = self._offer(y, p, max_rss, limits) if spent is None else None
-        if answer is not None and answer.found[0] >= 0:
-            return self._presented(quick.deferred(Result, answer.reply, self.A.shape[1]))
-        from .engine.answer import answer as engine_answer
-
-        control = Control(limits, started)
-        control.nodes = (spent or 0) if answer is None else int(answer.nodes[0])
-        with control.watching():
-            result = engine_answer(self.model, y, self.query(p, max_rss), control)
-        return control.deliver(self._presented(result))
+        answers = self._offer(y, p, max_rss, limits) if spent is None else None
+        if answers is not None:
+            if answers.found[0] >= 0:
+                return self._presented(one_call.deferred(Result, answers.reply, self.A.shape[1]))
+            spent = int(answers.nodes[0])
+        request = Request(self.model, y, self.constraints, p, max_rss)
+        return engine.solve_one(request, Control(limits, started, spent or 0), self._presented)
 
     def _presented(self, result: Result) -> Result:
         if not self.is_complex:
@@ -115,16 +106,16 @@ class Problem:
     def _offer(self, y: Floats, p: int | None, max_rss: float, limits: Limits) -> Answers | None:
         """Return the one-call kernels' answer, or None if they cannot be asked."""
         unknowns = self.A.shape[1] + self.B.shape[1]
-        if p is None or limits.checkpoint is not None or not quick.fits(len(y), unknowns, p):
+        if p is None or limits.checkpoint is not None or not one_call.fits(len(y), unknowns, p):
             return None
-        scale = quick.row_scales(self.weights, self.cov)
+        scale = one_call.row_scales(self.weights, self.cov)
         if scale is None or len(self.C) or (self.box and (self.box[0] > self.box[1]).any()):
             return None
         A, B = np.ascontiguousarray(self.A), np.ascontiguousarray(self.B)
-        ceiling = quick.NOTHING if max_rss == math.inf else np.array([[max_rss]])
-        own = None if self._memories is None else self._memories.setdefault(p, [])
-        run = quick.Run(A, B, y[None, :], scale, ceiling, self.box)
-        return quick.offer(run, p, quick.budget(limits), own)
+        limit = one_call.NOTHING if max_rss == math.inf else np.array([[max_rss]])
+        kept = None if self._memories is None else self._memories.setdefault(p, [])
+        given = one_call.Arrays(A, B, y[None, :], scale, limit, self.box)
+        return one_call.offer(given, p, one_call.budget(limits.node_limit), kept)
 
 
 def real_columns(A: Any, m: int) -> NDArray[Any]:

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import operator
-import time
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import options
-from .engine import quick
+from .engine import now, one_call
 from .options import PathOption, ProgressOption
-from .problem import Problem
+from .problem import CheckedProblem
 from .result import Result
 
 _NO_LIMITS = None, None, None, False, None, None
@@ -109,7 +108,7 @@ def mils(
 
 
 def _solve(A: Any, B: Any, y: Any, p: Any, model: Any, max_rss: Any, limits: Any) -> Result:
-    started, spent = time.perf_counter(), None
+    started, spent = now(), None
     # Plain arrays go straight to the kernel, which declines whatever needs a closer look.
     if (
         type(B) is type(y) is np.ndarray
@@ -119,11 +118,13 @@ def _solve(A: Any, B: Any, y: Any, p: Any, model: Any, max_rss: Any, limits: Any
         and max_rss is model[0] is model[1] is model[2] is model[3] is None
         and all(map(operator.is_, limits, _NO_LIMITS))
     ):
-        outcome = quick.offer_alone(quick.NOTHING if A is None else A, B, y, p)
+        outcome = one_call.offer_alone(one_call.NOTHING if A is None else A, B, y, p)
         if isinstance(outcome, Result):
             return outcome
         spent = outcome
-    return Problem(A, B, *model).solve(y, p, max_rss, options.limits(*limits), started, spent)
+    return CheckedProblem(A, B, *model).solve(
+        y, p, max_rss, options.limits(*limits), started, spent
+    )
 
 
 class Solver:
@@ -148,7 +149,7 @@ class Solver:
         weights: ArrayLike | None = None,
         cov: ArrayLike | None = None,
     ) -> None:
-        self._problem = Problem(A, B, bounds, equality, weights, cov)
+        self._problem = CheckedProblem(A, B, bounds, equality, weights, cov)
         self._problem.keep()
 
     def solve(
@@ -165,6 +166,6 @@ class Solver:
         executor: Any = None,
     ) -> Result:
         """Find the p best points for y, as `ils` does."""
-        started = time.perf_counter()
+        started = now()
         limits = options.limits(time_limit, node_limit, workers, progress, checkpoint, executor)
         return self._problem.solve(y, p, max_rss, limits, started)

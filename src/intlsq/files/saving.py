@@ -1,4 +1,4 @@
-"""Write a file whole or not at all."""
+"""Save a result in the format that its file's name asks for."""
 
 from __future__ import annotations
 
@@ -6,14 +6,13 @@ import contextlib
 import csv
 import io
 import os
-import secrets
-import shutil
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
+from .. import atomic
 from ..errors import InputError
 from .records import Record, json_text
 from .source import listing
@@ -29,7 +28,7 @@ def check_destination(path: Path, suffixes: Collection[str], keep: Iterable[Path
     with _writing(path):
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
             raise InputError(f"cannot write {path}: it is not a writable file; choose another name")
-        trial = _draft(target)
+        trial = atomic.draft_of(target)
         trial.touch(exist_ok=False)
         trial.unlink()
 
@@ -37,19 +36,8 @@ def check_destination(path: Path, suffixes: Collection[str], keep: Iterable[Path
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Yield a new file that takes the place of `path` once it is complete and on the disk."""
-    target = _resolved(path)
-    draft = _draft(target)
-    with _writing(path):
-        try:
-            with draft.open("xb") as file:
-                with contextlib.suppress(OSError):  # There may be no old file.
-                    shutil.copymode(target, draft)
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
+    with _writing(path), atomic.replacing(_resolved(path)) as file:
+        yield file
 
 
 def save(record: Record, path: Path) -> None:
@@ -60,10 +48,6 @@ def save(record: Record, path: Path) -> None:
 
 def _resolved(path: Path) -> Path:
     return Path(os.path.realpath(path))
-
-
-def _draft(target: Path) -> Path:
-    return target.with_name(f".intlsq-{secrets.token_hex(8)}.part")
 
 
 @contextlib.contextmanager

@@ -8,16 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..engine.model import padded_rows
+from .. import engine
 from ..errors import PrecisionError
-from ..kernels.reduction.lll import OVERFLOW, lll
 from . import checks
 from .checks import Floats, Integers
 
-# LAMBDA swaps two ambiguities for any gain at all. Stopping just short keeps rounding from cycling.
-_DELTA = 1 - 1e-9
-# Returning to Python after so many swaps lets Ctrl-C through.
-_SWAPS_AT_ONCE = 50_000
 _LARGEST = 2.0**62
 
 
@@ -100,17 +95,14 @@ def transform(Q: Floats, decorrelate: bool = True, *, name: str = "Q") -> Decorr
     return Decorrelation(Z, C @ C.T, C / C.diagonal(), C.diagonal() ** 2)
 
 
-def _reducing_rows(C: Floats) -> Floats:
+def _reducing_rows(C: Floats) -> Integers:
     """Return the whole-number combinations of C's rows that are LLL-reduced, with |L| <= 1/2."""
-    n, deviations = len(C), C.diagonal()
-    L, pivots, rows = map(padded_rows, (C / deviations, deviations[None] ** 2, np.eye(n)))
-    while not (left := lll(L, pivots, rows, 0, _DELTA, _SWAPS_AT_ONCE, 0.5)):
-        pass
-    if left == OVERFLOW:
+    Z = engine.lll_in_order(C)
+    if Z is None:
         raise PrecisionError(
             "Q is too ill-conditioned to decorrelate; add a little to its diagonal"
         )
-    return rows[:, :n]
+    return Z.T
 
 
 def centre(a: Floats, model: Decorrelation) -> tuple[Integers, Floats]:

@@ -4,24 +4,22 @@ from __future__ import annotations
 
 import copy
 import math
-import time
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import arrays, options
-from ..engine import quick
-from ..engine.control import Control
-from ..engine.model import Model
-from ..engine.query import Floats, Query
-from ..engine.quick import NODE_BUDGET, fields, spare
-from ..kernels.one_call.ambiguities import solve_ambiguities
-from ..kernels.one_call.answers import LONE_NUMBER_BYTES, Answers
+from .. import arrays, engine, options
+from ..engine import Answers, Constraints, Control, Floats, Indices, Model, Request, one_call
+from ..engine.one_call import LONE_NUMBER_BYTES, NODE_BUDGET, result_fields, solve_ambiguities
 from ..options import PathOption, ProgressOption
 from ..result import BatchResult, Result
 
-_new, _array, _take, _give_back = object.__new__, np.ndarray, spare.pop, spare.append
+# Looked up once, since an epoch takes only about a microsecond.
+_new = object.__new__
+_array = np.ndarray
+_take = one_call.spare.pop
+_give_back = one_call.spare.append
 
 
 class Resolution(Result):
@@ -85,16 +83,16 @@ def resolve(
         else:
             if len(reply) > LONE_NUMBER_BYTES:
                 result = _new(Resolution)
-                result._source = fields, reply, 0
+                result._source = result_fields, reply, 0
                 return result
-            nodes = quick.spent(reply)
-    started = time.perf_counter()
+            nodes = one_call.nodes_spent(reply)
+    started = engine.now()
     limits = options.limits(time_limit, node_limit, workers, progress, checkpoint, executor)
-    return _resolve_checked(a, Q, p, max_rss, Control(limits, started), nodes)
+    return _resolve_checked(a, Q, p, max_rss, Control(limits, started, nodes or 0))
 
 
 def _resolve_checked(
-    a: Any, Q: Any, p: Any, max_rss: Any, control: Control, nodes: int | None
+    a: ArrayLike, Q: ArrayLike, p: int | None, max_rss: float | None, control: Control
 ) -> Resolution:
     a = np.ascontiguousarray(arrays.vector("a", a))
     options.require_size("a", (1, len(a)))
@@ -102,31 +100,22 @@ def _resolve_checked(
     p, max_rss = options.points(p, max_rss, n)
     simple = max_rss == math.inf and control.limits.checkpoint is None
     # A covariance that the kernel declined for its asymmetry is symmetric now.
-    if not nodes and p is not None and simple and quick.fits(n, n, p):
-        answer = _offer(a[None, :], Q, p, quick.budget(control.limits))
-        if answer.found[0] > 0:
-            return quick.deferred(Resolution, answer.reply, 0)
-        nodes = int(answer.nodes[0])
-    from ..engine.answer import answer as engine_answer
-
-    control.nodes = nodes or 0
-    query = Query.of(None, *options.equations(None, n, is_complex=False), p, max_rss)
-    with control.watching():
-        result = engine_answer(_model(Q), a, query, control)
-    return control.deliver(Resolution(*result._fields))
+    if not control.nodes and p is not None and simple and one_call.fits(n, n, p):
+        nodes = one_call.budget(control.limits.node_limit)
+        answers = one_call.offer_ambiguities(a[None, :], Q, p, nodes)
+        if answers.found[0] > 0:
+            return one_call.deferred(Resolution, answers.reply, 0)
+        control.nodes = int(answers.nodes[0])
+    request = Request(_model(Q), a, Constraints.none(n), p, max_rss)
+    return engine.solve_one(request, control, lambda result: Resolution(*result._fields))
 
 
 def _model(Q: Floats) -> Model:
     return Model(np.zeros((len(Q), 0)), np.eye(len(Q)), cov=options.definite("Q", Q))
 
 
-def _offer(floats: Floats, Q: Floats, p: int, nodes: int) -> Answers:
-    kernel = solve_ambiguities.run
-    return quick.answers_of(lambda memory, _: kernel(floats, Q, memory, p, nodes, False))
-
-
 class _Epochs:
-    """Float vectors that share a covariance, as `engine.batches` takes its problems."""
+    """Float vectors that share a covariance, as `engine.solve_batch` takes its problems."""
 
     k = 0
 
@@ -138,32 +127,26 @@ class _Epochs:
     def __len__(self) -> int:
         return len(self.floats)
 
-    def part(self, which: slice) -> _Epochs:
+    def part(self, which: slice | Indices) -> _Epochs:
         part = copy.copy(self)
         part.floats = self.floats[which]
         return part
 
     def offer(self, nodes: int) -> Answers | None:
-        if not quick.fits(self.n, self.n, self.p):
+        if not one_call.fits(self.n, self.n, self.p):
             return None
-        return _offer(
-            np.require(self.floats, float, ["C", "A"]),
-            np.require(self.Q, float, "A"),
-            self.p,
-            nodes,
-        )
+        floats, Q = np.require(self.floats, float, ["C", "A"]), np.require(self.Q, float, "A")
+        return one_call.offer_ambiguities(floats, Q, self.p, nodes)
 
-    def single(self, i: int) -> tuple[Model, Floats, Query]:
-        return self._model, self.floats[i], Query.plain(self.n, self.p)
+    def single(self, i: int) -> Request:
+        return Request(self._model, self.floats[i], Constraints.none(self.n), self.p)
 
 
 def resolve_many(
     floats: ArrayLike, Q: ArrayLike, p: int = 2, *, workers: int | None = None
 ) -> BatchResult:
     """Resolve each row of `floats` (N, n) under one covariance."""
-    from ..engine.batches import solve_batch
-
     rows = np.ascontiguousarray(arrays.matrix("a", floats))
     S = np.ascontiguousarray(arrays.covariance("Q", Q, rows.shape[1]))
     control = Control(options.limits(None, None, workers, False, None, None))
-    return control.deliver(solve_batch(_Epochs(rows, S, arrays.count("p", p)), control))
+    return control.deliver(engine.solve_batch(_Epochs(rows, S, arrays.count("p", p)), control))

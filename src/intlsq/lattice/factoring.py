@@ -7,7 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..engine.query import Integers
+from .. import engine
+from ..engine import Integers
 from ..errors import PrecisionError
 from ..kernels.compiler import Grid, IntGrid
 
@@ -26,14 +27,11 @@ def factor(B: Grid, Z: IntGrid, y: Grid) -> tuple[Grid, Grid]:
     R, rotated = _householder(B @ Z, y)
     if _trusted(R, np.abs(B).max(axis=0) @ np.abs(Z)):
         return R, rotated
-    from ..engine.exact import times
-    from ..engine.gram import as_integers
-
-    whole, unit = as_integers(B)
-    whole = times(whole, Z)
+    whole, unit = engine.as_integers(B)
+    whole = engine.long_product(whole, Z)
     R, rotated = _householder(_floats(whole, unit), y)
     if not _trusted(R, np.abs(R).max(axis=0)):
-        R = _cholesky(times(whole.T, whole), unit)
+        R = _cholesky(engine.long_product(whole.T, whole), unit)
     return R, rotated
 
 

@@ -9,13 +9,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import engine
 from ..arrays import amount, count, matrix, vector
-from ..engine.control import Control
-from ..engine.floating import FloatForm
-from ..engine.model import Model
-from ..engine.query import Query, product
-from ..engine.rank import require_rank
-from ..engine.reduction import unimodular
 from ..errors import InputError, PrecisionError, RankError
 from ..kernels.compiler import Grid, IntGrid
 from ..kernels.reduction import reorder
@@ -133,7 +128,7 @@ def _reduced(B: Grid, y: Grid, method: str, delta: float, block: int) -> tuple[G
         # Z can leave int64 on the way to a basis that fits. The engine's integers have no limit.
         with contextlib.suppress(PrecisionError):
             return _settle(B, _pivoted(B), y, delta, longest=B.shape[1])
-    return _settle(B, unimodular(B, delta, block), y, delta, longest=2)
+    return _settle(B, engine.reducing_transform(B, delta, block), y, delta, longest=2)
 
 
 def _pivoted(B: Grid) -> IntGrid:
@@ -146,15 +141,7 @@ def _pivoted(B: Grid) -> IntGrid:
 
 def _independent(B: Grid) -> bool:
     """Judge B's rank as the solver does."""
-    m, n = B.shape
-    if m < n:
-        return False
-    try:
-        return require_rank(
-            FloatForm(Model(np.zeros((m, 0)), B), np.zeros(m), Control()), Query.plain(n)
-        )
-    except RankError:
-        return False
+    return len(B) >= B.shape[1] and engine.has_independent_columns(B)
 
 
 def _settle(B: Grid, Z: IntGrid, y: Grid, delta: float, longest: int) -> tuple[Grid, IntGrid, Grid]:
@@ -168,7 +155,7 @@ def _settle(B: Grid, Z: IntGrid, y: Grid, delta: float, longest: int) -> tuple[G
         R, rotated = factor(B, Z, y)
         T, U = np.vstack([R.T, rotated[:n]]).copy(), np.eye(n, dtype=np.int64)
         finished = _run_round(T, U, delta, longest)
-        Z = product(Z, U.T)
+        Z = engine.product(Z, U.T)
         if Z.dtype != np.int64 or not (finished or (np.eye(n) != U).any()):
             break
         if finished and _meets_criteria(R, delta, 1e-6):

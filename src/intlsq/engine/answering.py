@@ -1,0 +1,116 @@
+"""Run the engine on one call's problem, and turn its incumbents into a Result."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import TypeVar
+
+import numpy as np
+
+from ..errors import PrecisionError
+from ..result import Candidates, Result, Status
+from .context import Context
+from .incumbents import Incumbents
+from .model.constraints import Constraints
+from .model.floating import FloatObjective
+from .model.numbers import (
+    EXACT_IN_FLOAT,
+    Floats,
+    Imprecise,
+    Integers,
+    as_int64,
+    float_below,
+    to_float,
+)
+from .model.problem import Problem
+from .request import Request
+from .runtime.checkpoint import Checkpoint
+from .runtime.control import Control
+from .runtime.workers import Workers
+from .solve import solve
+
+# Where the exact objective is at hand, it gives the rss of up to so many candidates. Exactly tied
+# points then show the same rss, at some microseconds each.
+MOST_EXACT_VALUES = 2000
+
+R = TypeVar("R")
+
+
+def solve_one(request: Request, control: Control, present: Callable[[Result], R]) -> R:
+    """Solve one call's problem, and return the Result as `present` makes it.
+
+    After Ctrl-C, raise KeyboardInterrupt with that attached.
+    """
+    return control.deliver(present(answer(request, control)))
+
+
+def answer(request: Request, control: Control) -> Result:
+    """Solve one problem. After Ctrl-C the result is STOPPED."""
+    objective = FloatObjective(request.model, request.y, control)
+    max_rss = Fraction(request.max_rss) if request.max_rss < math.inf else None
+    problem = Problem(objective, request.constraints, request.p, max_rss)
+    incumbents = Incumbents(problem)
+    # Overflow is met by checks on the values that matter, not by warnings.
+    with control.watching(), np.errstate(all="ignore"):
+        _run(problem, incumbents, control)
+        # What has been found is reported, whatever the limits say by now.
+        objective.control = Control()
+        candidates = _candidates(objective, incumbents, request)
+    best = float(candidates.rss[0]) if len(candidates) else math.inf
+    if incumbents.proved:
+        status = Status.OPTIMAL if len(candidates) else Status.INFEASIBLE
+        return Result(candidates, status, best, control.nodes)
+    lower_bound = min(max(float_below(incumbents.lower_bound), 0.0), best)
+    return Result(candidates, control.status or Status.STOPPED, lower_bound, control.nodes)
+
+
+def _run(problem: Problem, incumbents: Incumbents, control: Control) -> None:
+    """Drive the main solve. Between its slices, note the progress and save the checkpoint."""
+    with contextlib.ExitStack() as stack:
+        checkpoint = None
+        if (path := control.limits.checkpoint) is not None:
+            checkpoint = stack.enter_context(Checkpoint(path, problem.fingerprint()))
+        workers = stack.enter_context(contextlib.closing(Workers(control)))
+        context = Context(control, workers, checkpoint, solve)
+        for _ in stack.enter_context(contextlib.closing(solve(problem, incumbents, context))):
+            if control.limits.progress and (rss := incumbents.best_rss()) is not None:
+                control.rss = to_float(rss)
+            if checkpoint:
+                checkpoint.save_if_due()
+
+
+def _candidates(objective: FloatObjective, incumbents: Incumbents, request: Request) -> Candidates:
+    z = as_int64(incumbents.points())
+    _require_exact_bounds(z, request.constraints)
+    x, rss = _values(objective, z)
+    if incumbents.proved:
+        # Beside a huge residual, rounding could put the proved order's rss out of order.
+        rss = np.maximum.accumulate(rss)
+    else:
+        order = np.argsort(rss, kind="stable")
+        z, x, rss = z[order], x[order], rss[order]
+    return Candidates(z, x, np.minimum(rss, request.max_rss))
+
+
+def _require_exact_bounds(z: Integers, constraints: Constraints) -> None:
+    """Refuse a point next to a bound so large that it may have been rounded to a float."""
+    for bounds in (constraints.lo, constraints.hi):
+        large = np.isfinite(bounds) & (np.abs(bounds) >= EXACT_IN_FLOAT)
+        if (np.abs(z[:, large] - bounds[large]) <= 2**-50 * np.abs(bounds[large])).any():
+            raise PrecisionError(
+                "the solution lies at a bound beyond 2^53, where float64 skips integers; "
+                "shift that unknown nearer to zero"
+            )
+
+
+def _values(objective: FloatObjective, z: Integers) -> tuple[Floats, Floats]:
+    """Return x and rss for each point."""
+    if not len(z):
+        return np.zeros((0, objective.model.k)), np.zeros(0)
+    if not (objective.has_exact and len(z) <= MOST_EXACT_VALUES):
+        with contextlib.suppress(Imprecise):
+            return objective.values(z)
+    return objective.exact().values(z)

@@ -1,0 +1,103 @@
+"""The best points and the best lower bound of one problem, from its first step to its last."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import numpy as np
+
+from .model.local import Baseline
+from .model.numbers import Integers, no_points
+from .model.objective import Objective
+from .model.problem import Problem
+from .ranking import Ranking
+
+
+class Incumbents:
+    """What is known of a problem's answer. Methods add to it, and nothing takes from it.
+
+    Attributes:
+        lower_bound: No point that the problem asks for has a smaller rss.
+        proved: Whether the points are the whole answer. With none, the problem is infeasible.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.lower_bound = problem.objective.floor
+        self.proved = False
+        self._answer = self._last_offer = no_points(problem.n)
+        # Points are ranked only when someone asks, which spares an easy problem the work.
+        self._unranked: list[Integers] = []
+        self._ranking: Ranking | None = None
+
+    def offer(self, z: Integers) -> None:
+        """Take points that meet the constraints. They need not be good, new or within max_rss."""
+        if len(z) and not np.array_equal(z, self._last_offer):
+            self._unranked.append(z)
+            self._last_offer = z
+
+    def raise_bound(self, rss: Fraction) -> None:
+        """Take a proof that no point has a smaller rss."""
+        self.lower_bound = max(self.lower_bound, rss)
+
+    def prove(self, answer: Integers) -> None:
+        """Take a proof that these points, best first, are the answer."""
+        self._answer = answer
+        self.proved = True
+
+    def prove_infeasible(self) -> None:
+        """Take a proof that there is no point."""
+        self.prove(no_points(self.problem.n))
+
+    def prove_only(self, z: Integers | None) -> None:
+        """Take a proof that no point but this one, if any, meets the constraints."""
+        max_rss = self.problem.max_rss
+        if z is None or (
+            max_rss is not None and self.problem.objective.exact().rss(z[None, :])[0] > max_rss
+        ):
+            self.prove_infeasible()
+        else:
+            self.prove(z[None, :])
+
+    def adopt(self, equivalent: Incumbents, z: Integers) -> None:
+        """Take over from a problem with the same answer, whose points are z here."""
+        if equivalent.proved:
+            self.prove(z)
+        else:
+            self.offer(z)
+            self.raise_bound(equivalent.lower_bound)
+
+    def ranking(self) -> Ranking:
+        """Return the points so far, each with an interval for its excess."""
+        if self._ranking is None:
+            objective = self.problem.objective
+            return self.rank_from(objective, Baseline(Fraction(0), Fraction(0), objective.unit))
+        while self._unranked:
+            self._ranking.evaluate(self._unranked.pop(0))
+        return self._ranking
+
+    def rank_from(self, objective: Objective, baseline: Baseline) -> Ranking:
+        """Measure all points afresh: from a baseline near them, or by the exact objective.
+
+        This ends the ranking before it, so only one method at a time may rely on its baseline.
+        """
+        if self._ranking is not None:
+            self._unranked.insert(0, self._ranking.everything()[0])
+        self._ranking = Ranking(objective, baseline, self.problem.p, self.problem.max_rss)
+        return self.ranking()
+
+    def points(self) -> Integers:
+        """Return the answer, or else the p best points so far, in order to within rounding."""
+        return self.ranking().leading() if self._has_unproved_points else self._answer
+
+    def best(self) -> Integers:
+        """Return the first of `points`, as an array of one row or none, at little cost."""
+        return self.ranking().best if self._has_unproved_points else self._answer[:1]
+
+    def best_rss(self) -> Fraction | None:
+        """Return a bound above the rss of the best unproved point, if one is known."""
+        return self.ranking().best_rss() if self._has_unproved_points else None
+
+    @property
+    def _has_unproved_points(self) -> bool:
+        return not self.proved and (self._ranking is not None or bool(self._unranked))

@@ -1,0 +1,61 @@
+"""Ignore wide bounds that the real optimum lies well inside. The answer then often keeps them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..context import Context, Work
+from ..incumbents import Incumbents
+from ..model.constraints import WIDE_RANGE, Constraints
+from ..model.linalg import unit_diagonal
+from ..model.numbers import Floats, Integers, identity
+from ..model.objective import Objective
+from ..model.problem import Problem
+from .preconditions import is_ready_for_a_tree, setup_seconds
+
+# Below this eigenvalue of the Gram matrix with a unit diagonal, float64's real optimum says little.
+LEAST_EIGENVALUE = 1e-11
+
+
+class IdleBounds:
+    """Solve the problem without its bounds, which gives a lower bound and perhaps the answer."""
+
+    def suits(self, problem: Problem) -> bool:
+        given = problem.constraints
+        if given.has_equalities or not given.has_bounds or problem.p is None:
+            return False
+        return given.width.min() >= WIDE_RANGE and is_ready_for_a_tree(problem)
+
+    def cost(self, problem: Problem) -> float:
+        return setup_seconds(problem)
+
+    def run(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work:
+        box = problem.constraints
+        optimum = _real_optimum(problem.objective)
+        if optimum is None or not ((optimum >= box.lo + 1) & (optimum <= box.hi - 1)).all():
+            return
+
+        def relay(found: Incumbents, z: Integers | None = None) -> None:
+            z = found.best() if z is None else z
+            incumbents.offer(z[box.hold_at(z)])
+            incumbents.raise_bound(found.lower_bound)
+
+        unbounded = replace(problem, constraints=Constraints.none(problem.n))
+        found = yield from context.subproblem(unbounded, relay)
+        z = found.points()
+        if box.hold_at(z).all():
+            incumbents.adopt(found, z)
+        else:
+            relay(found, z)
+
+
+def _real_optimum(objective: Objective) -> Floats | Integers | None:
+    """Return the real optimum to within 1/2, unless the columns are dependent or nearly so."""
+    if objective.is_exact:
+        return objective.exact().rounded_optimum()
+    G = objective.gram(identity(objective.n)).G
+    if not G.diagonal().all() or np.linalg.eigvalsh(unit_diagonal(G))[0] < LEAST_EIGENVALUE:
+        return None
+    return np.linalg.solve(G, objective.at(np.zeros(objective.n, np.int64)).b)

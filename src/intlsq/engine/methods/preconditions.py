@@ -1,0 +1,45 @@
+"""What several methods ask of a problem before they take it on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.exact import ExactObjective
+from ..model.floating import FloatObjective
+from ..model.problem import Problem
+
+# An exact Gram matrix of up to so many products takes about as long as a short search.
+CHEAP_GRAM = 10**7
+
+
+def prefers_exact(objective: FloatObjective, problem: Problem) -> bool:
+    """Return whether rational numbers are cheap here, and likely to be needed or to pay."""
+    model = objective.model
+    if model.correlated:
+        return False
+    has_one_total = len(problem.constraints.C) == 1
+    if has_one_total and np.count_nonzero(model.M, axis=1).max(initial=0) <= 1:
+        return True  # The objective is diagonal, so dynamic programming suits it.
+    cheap = model.m * (model.k + model.n) ** 2 <= CHEAP_GRAM and model.cov is None
+    return cheap and (model.n == 1 or model.has_short_entries)
+
+
+def is_ready_for_a_tree(problem: Problem) -> bool:
+    """Return whether the problem is to be searched as it stands, not in another form."""
+    objective = problem.objective
+    if isinstance(objective, FloatObjective):
+        return objective.is_coercive(problem.constraints) and not prefers_exact(objective, problem)
+    return not needs_reduction(problem)
+
+
+def needs_reduction(problem: Problem) -> bool:
+    """Return whether an exact objective may be rewritten in any basis, and has not been yet."""
+    objective = problem.objective
+    if not isinstance(objective, ExactObjective):
+        return False
+    return not (objective.is_reduced or problem.constraints.has_bounds)
+
+
+def setup_seconds(problem: Problem) -> float:
+    """Return roughly how long it takes to factor and reduce the objective."""
+    return 1e-3 + (3e-8 if problem.objective.is_exact else 1e-9) * problem.n**3

@@ -1,0 +1,87 @@
+"""The integer points that keep the equalities and the fixed unknowns."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .constraints import Constraints
+from .numbers import Integers, identity, narrowed, whole
+from .rational import entries, integer_matrix, rounded_solution
+
+# Euclid's steps let entries grow. Beyond these, they are worth the cost of an LLL reduction.
+LARGEST_BASIS_ENTRY = 2**10
+LARGEST_START_ENTRY = 2**30
+
+
+class AffineLattice(NamedTuple):
+    """The points start + basis u, for integer u."""
+
+    start: Integers
+    basis: Integers
+
+    @property
+    def dimension(self) -> int:
+        """The length of u."""
+        return self.basis.shape[1]
+
+
+def integer_solutions(constraints: Constraints) -> AffineLattice | None:
+    """Return the points that have C z = d, and z = lo where lo = hi; None if there is none."""
+    fixed = constraints.lo == constraints.hi
+    start = whole(np.where(fixed, constraints.lo, 0.0))
+    basis = identity(len(fixed))[:, ~fixed]
+    if not constraints.has_equalities:
+        return AffineLattice(start, basis)
+    lattice: AffineLattice | None = AffineLattice(start.astype(object), basis.astype(object))
+    for row, total in zip(constraints.C.astype(object), constraints.d.tolist(), strict=True):
+        lattice = lattice and _intersect(lattice, row, total)
+    return lattice and AffineLattice(narrowed(lattice.start), narrowed(lattice.basis))
+
+
+def independent_generators(X: Integers) -> Integers:
+    """Return independent columns whose integer combinations are those of X's columns."""
+    rest = X.astype(object)
+    found = np.zeros((len(X), 0), object)
+    for i in range(len(X)):
+        rest, values = _euclid(rest, rest[i])
+        found = np.hstack([found, rest[:, values != 0]])
+        rest = rest[:, values == 0]
+    return narrowed(found)
+
+
+def _intersect(lattice: AffineLattice, row: Integers, total: int) -> AffineLattice | None:
+    """Return the lattice's points that have row . z = total."""
+    basis, values = _euclid(lattice.basis, row @ lattice.basis)
+    missing = total - row @ lattice.start
+    if not values.any():
+        return None if missing else lattice
+    pivot = np.flatnonzero(values)[0]
+    if missing % values[pivot]:
+        return None
+    start = lattice.start + basis[:, pivot] * (missing // values[pivot])
+    return _shortened(start, np.delete(basis, pivot, axis=1))
+
+
+def _euclid(basis: Integers, values: Integers) -> tuple[Integers, Integers]:
+    """Combine the columns until at most one has a value that is not zero."""
+    while np.count_nonzero(values) > 1:
+        pivot = min(np.flatnonzero(values), key=lambda j: abs(values[j]))
+        nearest_quotients = (2 * values + values[pivot]) // (2 * values[pivot])
+        nearest_quotients[pivot] = 0
+        basis = basis - np.outer(basis[:, pivot], nearest_quotients)
+        values = values - values[pivot] * nearest_quotients
+    return basis, values
+
+
+def _shortened(start: Integers, basis: Integers) -> AffineLattice:
+    """Return the same lattice with small entries."""
+    if not basis.size or (
+        abs(basis).max() < LARGEST_BASIS_ENTRY and abs(start).max() < LARGEST_START_ENTRY
+    ):
+        return AffineLattice(start, basis)
+    rows = integer_matrix(basis.T).lll()
+    nearest = rounded_solution(rows * rows.transpose(), rows * integer_matrix(start[:, None]))
+    basis = entries(rows).T
+    return AffineLattice(start - basis @ nearest, basis)

@@ -1,0 +1,195 @@
+"""The objective in float64, with a bound on the error of everything that it returns.
+
+docs/guarantees.md sets out the analysis.
+"""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...kernels.dense import EPS
+from ..runtime.control import Control, Halted
+from .constraints import Constraints
+from .exact import ExactObjective
+from .gram import correlated_ranks, exact_objective
+from .linalg import lengths
+from .local import Baseline, Gram, Interval, LocalObjective
+from .matrices import RANGE, Factors, Model
+from .numbers import (
+    EXACT_IN_FLOAT,
+    Floats,
+    Imprecise,
+    Integers,
+    largest,
+    overlapping,
+    to_float,
+)
+from .rank import is_confined_or_independent
+
+# Points are evaluated in groups whose residuals have about so many entries: speed against memory.
+RESIDUAL_ENTRIES = 2**20
+# Each pass gains as many digits of x as the factors have, so three reach float64's own.
+REFINEMENTS = 3
+# Stands for whatever underflow may have lost.
+TINY = RANGE**-3
+
+
+class Fit(NamedTuple):
+    """Some points with their best x, a row for each.
+
+    Attributes:
+        r: The whitened residuals.
+        r_error: A bound on the length of each one's error.
+        leak: A bound on the length of its part in the span of A, which a better x would remove.
+    """
+
+    x: Floats
+    r: Floats
+    r_error: Floats
+    leak: Floats
+    rss: Floats
+    rss_error: Floats
+
+
+class FloatObjective:
+    """f(z) = min over x of ||y - A x - B z||². It is an `Objective`."""
+
+    is_exact = False
+    unit = Fraction(1)
+    step = Fraction(0)
+
+    def __init__(self, model: Model, y: Floats, control: Control) -> None:
+        self.model = model
+        self.y = y
+        self.control = control
+        self.n = model.n
+        self.floor = Fraction(0)
+        self.bases = model.float_bases
+        self._exact: ExactObjective | None = None
+
+    @property
+    def norm_error(self) -> float:
+        return self.model.norm_error
+
+    @property
+    def has_exact(self) -> bool:
+        return self._exact is not None
+
+    def exact(self) -> ExactObjective:
+        if self._exact is None:
+            self._exact = exact_objective(self.model, self.y, self.control)
+        return self._exact
+
+    def defining_arrays(self) -> list[ArrayLike | None]:
+        return [self.model.k, self.model.M, self.y, self.model.weights, self.model.cov]
+
+    def is_coercive(self, constraints: Constraints) -> bool:
+        return is_confined_or_independent(self.model, constraints, self.control)
+
+    @property
+    def factors(self) -> Factors:
+        """The model's factors."""
+        factors = self.model.factors(self.control)
+        if factors is None:
+            raise Imprecise
+        return factors
+
+    def gram(self, Z: Integers) -> Gram:
+        if largest(Z) >= EXACT_IN_FLOAT:
+            raise Imprecise
+        factors, basis = self.factors, Z.astype(float)
+        vectors = factors.R @ basis
+        return Gram(vectors.T @ vectors, 2 * factors.error * (factors.magnitude @ np.abs(basis)))
+
+    def at(self, origin: Integers) -> LocalObjective:
+        factors, k = self.factors, self.model.k
+        fit = self._fit(origin[None, :])
+        products = self._products(fit.r)[0]
+        b = products[k:] - products[:k] @ factors.K
+        b_error = factors.product_error * float(np.linalg.norm(fit.r)) * factors.magnitude
+        column_error = factors.error * factors.magnitude + factors.span_error * lengths(factors.R)
+        b_error += 2 * fit.leak[0] * column_error
+        baseline = Baseline(Fraction(fit.rss[0]), Fraction(fit.rss_error[0]), self.unit)
+        return LocalObjective(origin, baseline, b, b_error, float(fit.r_error[0]))
+
+    def excess(self, z: Integers, baseline: Baseline) -> Interval:
+        try:
+            _, rss, error = self._evaluate(z)
+        except (Imprecise, Halted):
+            if self._exact is not None:
+                return self._exact.excess(z, baseline)
+            return Interval(np.full(len(z), -np.inf), np.full(len(z), np.inf))
+        base, unit = to_float(baseline.rss), to_float(baseline.unit)
+        error = error + to_float(baseline.error) + 4 * EPS * (rss + base)
+        return Interval((rss - base - error) / unit, (rss - base + error) / unit)
+
+    def values(self, z: Integers) -> tuple[Floats, Floats]:
+        """Return x and rss for each row of z."""
+        return self._evaluate(z)[:2]
+
+    def ranks(self, z: Integers) -> Integers:
+        model = self.model
+        if not self.has_exact and model.correlated and 2 * len(z) < self.n:
+            return correlated_ranks(model, self.y, z)
+        if model.k or model.correlated or not self._in_range(z):
+            return self.exact().numerators(z)
+        # Compensated residuals part nearly all neighbours, at a fraction of the cost.
+        _, rss, error = self._evaluate(z)
+        order = np.argsort(rss, kind="stable")
+        doubtful = overlapping(rss[order] - error.max(), rss[order] + error.max())
+        if len(doubtful):
+            exact = self.exact().numerators(z[order[doubtful]])
+            order[doubtful] = order[doubtful[np.argsort(exact, kind="stable")]]
+        return np.argsort(order)
+
+    def _in_range(self, z: Integers) -> bool:
+        target_fits = np.abs(self.y).max(initial=0) < RANGE**2
+        return bool(target_fits and self.model.in_range and largest(z) < EXACT_IN_FLOAT)
+
+    def _evaluate(self, z: Integers) -> tuple[Floats, Floats, Floats]:
+        """Return x, rss and a bound on its error, for any number of points."""
+        group = max(RESIDUAL_ENTRIES // max(self.model.m, 1), 1)
+        fits = (self._fit(z[start : start + group]) for start in range(0, len(z), group))
+        x, rss, error = zip(*((fit.x, fit.rss, fit.rss_error) for fit in fits), strict=True)
+        return np.concatenate(x), np.concatenate(rss), np.concatenate(error)
+
+    def _fit(self, z: Integers) -> Fit:
+        model, k = self.model, self.model.k
+        if not (self._in_range(z) and model.norm_is_accurate):
+            raise Imprecise
+        points, raw = self._refined(z)
+        r = model.whiten(raw.T).T
+        squares = np.einsum("ij,ij->i", r, r)
+        length = np.sqrt(squares) + TINY
+        rounding = (model.m + 4) * EPS * model.magnification(raw.T) + model.norm_error
+        # What compensated products leave: the square of the usual bound on a dot product.
+        leftover = ((2 * (k + self.n) + 4) * EPS) ** 2 * (np.abs(points) @ model.column_lengths)
+        r_error = rounding * length + leftover + TINY
+        rss_error = 4 * length * r_error + 2 * r_error**2
+        if not k:
+            return Fit(points[:, :0], r, r_error, np.zeros(len(z)), squares, rss_error)
+        factors = self.factors
+        in_span = lengths((self._products(r, k) @ factors.inverse).T)
+        leak = in_span + factors.span_error * length
+        rss_error += 4 * factors.span_error * length * leak
+        rss = np.maximum(squares - in_span**2, 0.0)
+        return Fit(points[:, :k], r, r_error, leak, rss, rss_error)
+
+    def _refined(self, z: Integers) -> tuple[Floats, Floats]:
+        """Return the rows [x, z] with the best x, by iterative refinement, and their residuals."""
+        model, k = self.model, self.model.k
+        points = np.hstack([np.zeros((len(z), k)), z.astype(float)])
+        raw = model.residuals(self.y, points)
+        for _ in range(REFINEMENTS if k else 0):
+            inverse = self.factors.inverse
+            points[:, :k] += self._products(model.whiten(raw.T).T, k) @ inverse @ inverse.T
+            raw = model.residuals(self.y, points)
+        return points, raw
+
+    def _products(self, r: Floats, count: int | None = None) -> Floats:
+        """Return each whitened residual's products with the first `count` whitened columns."""
+        return self.model.whiten(r.T, transposed=True).T @ self.model.M[:, :count]

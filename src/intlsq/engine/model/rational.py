@@ -1,0 +1,46 @@
+"""Between NumPy's arrays and FLINT's exact matrices."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+
+import flint
+import numpy as np
+
+from .numbers import Floats, Integers
+
+# Below so many products, converting to FLINT's matrices costs more than it saves.
+FEW_PRODUCTS = 2000
+
+
+def integer_matrix(X: Integers) -> flint.fmpz_mat:
+    """Return X as one of FLINT's matrices."""
+    return flint.fmpz_mat(*X.shape, X.ravel().tolist())
+
+
+def entries(X: flint.fmpz_mat) -> Integers:
+    """Return one of FLINT's integer matrices as an array of Python's integers."""
+    return np.array([int(x) for x in X.entries()], dtype=object).reshape(X.nrows(), X.ncols())
+
+
+def long_product(X: Integers, Y: Integers) -> Integers:
+    """Return X Y as an array of Python's integers."""
+    if X.size * Y.shape[1] <= FEW_PRODUCTS or 1 in (len(X), Y.shape[1]):
+        return X.astype(object) @ Y.astype(object)
+    return entries(integer_matrix(X) * integer_matrix(Y))
+
+
+def rounded_solution(A: flint.fmpz_mat, b: flint.fmpz_mat) -> Integers:
+    """Return the integers nearest to the x with A x = b. A singular A raises ZeroDivisionError."""
+    return np.array([int(x.round()) for x in A.solve(b).entries()], object)
+
+
+def as_integers(X: Floats) -> tuple[Integers, Fraction]:
+    """Return Python integers and the power of two that they must be multiplied by to give X."""
+    mantissas, exponents = np.frexp(X)
+    digits = np.ldexp(mantissas, 53).astype(np.int64)
+    trailing_zeros = np.maximum(np.frexp(digits & -digits)[1] - 1, 0)
+    exponents = exponents - 53 + trailing_zeros
+    least = int(exponents[digits != 0].min()) if digits.any() else 0
+    shifts = np.maximum(exponents - least, 0)
+    return (digits >> trailing_zeros).astype(object) << shifts.astype(object), Fraction(2) ** least

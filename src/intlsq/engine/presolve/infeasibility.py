@@ -1,0 +1,68 @@
+"""Quick proofs that no point of a box keeps the equalities."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..model.constraints import Constraints
+from ..model.linear_programs import SOLVED, linprog
+
+# A row's sums are listed while the total times the terms is at most this: some milliseconds.
+MOST_SUMS = 10**8
+# Multipliers are rounded to such fractions, which recovers the exact ones of small whole rows.
+LARGEST_DENOMINATOR = 10**6
+
+
+def is_refuted(constraints: Constraints) -> bool:
+    """Return True if a quick test proves that there is no point."""
+    if not (constraints.has_equalities and constraints.has_bounds):
+        return False
+    rows = zip(constraints.C.tolist(), constraints.d.tolist(), strict=True)
+    if any(_is_unreachable(row, total, constraints) for row, total in rows):
+        return True
+    return len(constraints.C) > 1 and _has_no_real_point(constraints)
+
+
+def _is_unreachable(row: list[int], total: int, box: Constraints) -> bool:
+    """Return whether the total is none of the sums that the box allows, if they are few enough."""
+    terms = [(c, low, high) for c, low, high in zip(row, box.lo, box.hi, strict=True) if c]
+    if not all(math.isfinite(low - high) for _, low, high in terms):
+        return False
+    total -= sum(c * int(low if c > 0 else high) for c, low, high in terms)
+    if not 0 <= total * len(terms) <= MOST_SUMS:
+        return total < 0
+    sums = 1  # Bit s is set if the sum s can be made.
+    up_to_total = (2 << total) - 1
+    for c, low, high in terms:
+        steps_left = min(int(high) - int(low), total // abs(c))
+        batch = 1
+        while steps_left:
+            batch = min(batch, steps_left)
+            sums = (sums | sums << (batch * abs(c))) & up_to_total
+            steps_left -= batch
+            batch *= 2
+    return not sums >> total
+
+
+def _has_no_real_point(constraints: Constraints) -> bool:
+    """Look for a Farkas certificate: a combination of the equalities that no real point keeps."""
+    q, n = constraints.C.shape
+    with_slacks = np.hstack([constraints.C.astype(float), np.eye(q), -np.eye(q)])
+    box = list(zip(constraints.lo, constraints.hi, strict=True))
+    violation = np.append(np.zeros(n), np.ones(2 * q))
+    least = linprog()(
+        violation, A_eq=with_slacks, b_eq=constraints.d, bounds=box + [(0, np.inf)] * (2 * q)
+    )
+    if not (least.status == SOLVED and least.fun > 0):
+        return False
+    multipliers = np.array(
+        [Fraction(w).limit_denominator(LARGEST_DENOMINATOR) for w in least.eqlin.marginals]
+    )
+    row = multipliers @ constraints.C.astype(object)
+    ends = [(c, high if c > 0 else low) for c, (low, high) in zip(row, box, strict=True) if c]
+    if any(math.isinf(end) for _, end in ends):
+        return False
+    return bool(sum(c * int(end) for c, end in ends) < multipliers @ constraints.d.astype(object))

@@ -1,0 +1,86 @@
+"""Tighten the bounds by the equalities, and look for a quick proof that there is no point."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..context import Context, Work
+from ..incumbents import Incumbents
+from ..model.constraints import Bound, Constraints
+from ..model.numbers import EXACT_IN_FLOAT, Floats
+from ..model.problem import Problem
+from .infeasibility import is_refuted
+
+# Passes over the equalities. Bounds can creep by one a pass for ever, and most settle in a few.
+MOST_PASSES = 20
+
+
+def propagate_equalities(problem: Problem, incumbents: Incumbents, context: Context) -> Work | None:
+    """Solve the problem without its empty equalities, within the bounds that the others imply."""
+    given = problem.constraints
+    if given.propagated:
+        return None
+    tighter = _tightened(given)
+    if tighter is None or is_refuted(tighter):
+        incumbents.prove_infeasible()
+        return None
+    if tighter is given:
+        return None
+    return context.solve(replace(problem, constraints=tighter), incumbents, context)
+
+
+def _tightened(given: Constraints) -> Constraints | None:
+    """Return constraints that allow the same points, or None if they allow none."""
+    if (given.lo > given.hi).any():
+        return None
+    if not given.has_equalities:
+        return given
+    used = (given.C != 0).any(axis=1)
+    if given.d[~used].any():
+        return None
+    kept = replace(given, C=given.C[used], d=given.d[used], propagated=True)
+    if not given.has_bounds:
+        return kept
+    lo, hi = given.whole_bounds()
+    if not _propagate(kept, lo, hi):
+        return None
+    return replace(kept, lo=np.fmax(_floats(lo), given.lo), hi=np.fmin(_floats(hi), given.hi))
+
+
+def _floats(bounds: list[Bound]) -> Floats:
+    """Return the bounds, with NaN for those that a float might round inward."""
+    return np.array([v if abs(v) < EXACT_IN_FLOAT else np.nan for v in bounds], float)
+
+
+def _propagate(constraints: Constraints, lo: list[Bound], hi: list[Bound]) -> bool:
+    """Tighten the bounds in place. Return False if they cross."""
+    rows = [{int(j): int(row[j]) for j in np.flatnonzero(row)} for row in constraints.C]
+    for _ in range(MOST_PASSES):
+        before = lo + hi
+        for row, total in zip(rows, constraints.d.tolist(), strict=True):
+            _propagate_row(row, total, lo, hi)
+            _propagate_row({j: -c for j, c in row.items()}, -total, lo, hi)
+        if any(low > high for low, high in zip(lo, hi, strict=True)):
+            return False
+        if lo + hi == before:
+            break
+    return True
+
+
+def _propagate_row(row: dict[int, int], total: int, lo: list[Bound], hi: list[Bound]) -> None:
+    """Tighten the bounds in place by row . z <= total."""
+    least_terms = {j: c * (lo[j] if c > 0 else hi[j]) for j, c in row.items()}
+    unbounded = [j for j, term in least_terms.items() if term == -math.inf]
+    if len(unbounded) > 1:
+        return
+    slack = total - sum(term for term in least_terms.values() if term > -math.inf)
+    # One term with no least value can make up for any other, so only it gets a bound.
+    for j in unbounded or row:
+        greatest_term = slack if unbounded else slack + least_terms[j]
+        if row[j] > 0:
+            hi[j] = min(hi[j], greatest_term // row[j])
+        else:
+            lo[j] = max(lo[j], -(greatest_term // -row[j]))

@@ -1,0 +1,20 @@
+"""One problem as the public functions hand it to the engine."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from .model.constraints import Constraints
+from .model.matrices import Model
+from .model.numbers import Floats
+
+
+class Request(NamedTuple):
+    """Find the p best points of a model for y, or with p = None all those within max_rss."""
+
+    model: Model
+    y: Floats
+    constraints: Constraints
+    p: int | None
+    max_rss: float = math.inf

@@ -1,0 +1,1 @@
+"""Limits, progress, threads, executors and checkpoints."""
