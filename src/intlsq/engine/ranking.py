@@ -102,6 +102,8 @@ class Ranking:
 
     def everything(self) -> tuple[Integers, Interval]:
         """Return the points and their intervals, merged or not."""
+        if not self._waiting:
+            return self.z, Interval(self.low, self.high)
         z, low, high = zip((self.z, self.low, self.high), *self._waiting, strict=True)
         return np.concatenate(z), Interval(np.concatenate(low), np.concatenate(high))
 
@@ -130,7 +132,7 @@ class Ranking:
             kept = kept[low[kept] <= worst]
             self.radius = min(self.radius, worst - self._step)
         self._waiting = []
-        self._keep(z, low, high, kept[np.argsort(low[kept], kind="stable")])
+        self._keep(z, low, high, kept[np.argsort(low[kept])])
 
     def _exactly_allowed(self, z: Integers) -> Mask:
         assert self._max_rss is not None
@@ -164,7 +166,9 @@ class Ranking:
         return None if self.p == math.inf else int(self.p)
 
     def _keep(self, z: Integers, low: Floats, high: Floats, which: Indices) -> None:
-        self.z, self.low, self.high = z[which], low[which], high[which]
+        self.z = z.take(which, axis=0)
+        self.low = low[which]
+        self.high = high[which]
 
 
 def _distinct(z: Integers, widths: Floats) -> Indices:

@@ -41,9 +41,11 @@ def minimise(G: Floats, b: Floats, box: Penalties, start: Floats, control: Contr
     Q = G + np.diag(box.curvature)
     q = b + box.curvature * box.middle
     v = np.clip(start, box.low, box.high)
+    state = kernels.Relaxation(n=n)
     solved_for: Mask | None = None
     for attempt in range(2 * n + 2):
-        state = BoxPoint(v, b - G @ v).packed()
+        state.point = v
+        state.descent = b - G @ v
         kernels.relax(rows, packed_box, state, n, 1 if attempt else SWEEPS)
         v = state.point
         interior = (box.low < v) & (v < box.high)
@@ -61,10 +63,10 @@ def _newton_step(
     Q: Floats, q: Floats, v: Floats, interior: Mask, box: Penalties
 ) -> tuple[Floats, bool]:
     """Return a better point of the box, and whether no bound cut the step short."""
-    block = Q[np.ix_(interior, interior)]
-    ridge = np.diag(1e-13 * block.diagonal() + 1e-300)
+    block = Q[interior][:, interior]
+    np.fill_diagonal(block, (1 + 1e-13) * block.diagonal() + 1e-300)  # Even if it is singular.
     step = np.zeros(len(v))
-    step[interior] = np.linalg.solve(block + ridge, (q - Q @ v)[interior])
+    step[interior] = np.linalg.solve(block, (q - Q @ v)[interior])
     if ((box.low <= v + step) & (v + step <= box.high)).all():
         return v + step, True
     moving = step != 0

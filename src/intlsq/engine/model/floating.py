@@ -5,7 +5,9 @@ docs/guarantees.md sets out the analysis.
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +72,7 @@ class FloatObjective:
         self.floor = Fraction(0)
         self.bases = model.float_bases
         self._exact: ExactObjective | None = None
+        self._coercive: tuple[Constraints, bool] | None = None
 
     @property
     def norm_error(self) -> float:
@@ -88,7 +91,12 @@ class FloatObjective:
         return [self.model.k, self.model.M, self.y, self.model.weights, self.model.cov]
 
     def is_coercive(self, constraints: Constraints) -> bool:
-        return is_confined_or_independent(self.model, constraints, self.control)
+        """Return whether f grows in every direction that the constraints leave open."""
+        # Each method asks this of the same constraints.
+        if self._coercive is None or self._coercive[0] is not constraints:
+            verdict = is_confined_or_independent(self.model, constraints, self.control)
+            self._coercive = constraints, verdict
+        return self._coercive[1]
 
     @property
     def factors(self) -> Factors:
@@ -109,10 +117,12 @@ class FloatObjective:
         factors, k = self.factors, self.model.k
         fit = self._fit(origin[None, :])
         products = self._products(fit.r)[0]
-        b = products[k:] - products[:k] @ factors.K
-        b_error = factors.product_error * float(np.linalg.norm(fit.r)) * factors.magnitude
-        column_error = factors.error * factors.magnitude + factors.span_error * lengths(factors.R)
-        b_error += 2 * fit.leak[0] * column_error
+        b = products[k:]
+        b_error = factors.product_error * math.sqrt(fit.r[0] @ fit.r[0]) * factors.magnitude
+        if k:
+            b = b - products[:k] @ factors.K
+            error = factors.error * factors.magnitude + factors.span_error * lengths(factors.R)
+            b_error += 2 * fit.leak[0] * error
         baseline = Baseline(Fraction(fit.rss[0]), Fraction(fit.rss_error[0]), self.unit)
         return LocalObjective(origin, baseline, b, b_error, float(fit.r_error[0]))
 
@@ -147,8 +157,11 @@ class FloatObjective:
         return np.argsort(order)
 
     def _in_range(self, z: Integers) -> bool:
-        target_fits = np.abs(self.y).max(initial=0) < RANGE**2
-        return bool(target_fits and self.model.in_range and largest(z) < EXACT_IN_FLOAT)
+        return self._data_in_range and largest(z) < EXACT_IN_FLOAT
+
+    @cached_property
+    def _data_in_range(self) -> bool:
+        return bool(np.abs(self.y).max(initial=0) < RANGE**2) and self.model.in_range
 
     def _evaluate(self, z: Integers) -> tuple[Floats, Floats, Floats]:
         """Return x, rss and a bound on its error, for any number of points."""
@@ -182,7 +195,8 @@ class FloatObjective:
     def _refined(self, z: Integers) -> tuple[Floats, Floats]:
         """Return the rows [x, z] with the best x, by iterative refinement, and their residuals."""
         model, k = self.model, self.model.k
-        points = np.hstack([np.zeros((len(z), k)), z.astype(float)])
+        points = np.zeros((len(z), k + self.n))
+        points[:, k:] = z
         raw = model.residuals(self.y, points)
         for _ in range(REFINEMENTS if k else 0):
             inverse = self.factors.inverse

@@ -130,7 +130,8 @@ class Model:
     @cached_property
     def has_short_entries(self) -> bool:
         """Whether M holds only numbers of a few bits, such as small whole ones."""
-        return has_few_bits(self.M, SHORT_BITS)
+        # One column is enough to rule out most matrices.
+        return has_few_bits(self.M[:, -1], SHORT_BITS) and has_few_bits(self.M, SHORT_BITS)
 
     @cached_property
     def column_lengths(self) -> Floats:

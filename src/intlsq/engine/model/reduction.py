@@ -119,9 +119,10 @@ def reduce_lll(
         basis = Factored.of_gram(G)
         is_graded = G.diagonal().max() > GRADED * G.diagonal().min() and not basis.has_cancellation
         swapped = basis.run_lll(delta, control, np.inf if is_graded else LARGEST_COEFFICIENT)
-        if np.array_equal(basis.change, np.eye(basis.n)):
+        change = basis.change
+        if np.array_equal(change, np.eye(basis.n)):
             return Z
-        Z = product(Z, basis.change)
+        Z = product(Z, change)
         if not (swapped or basis.has_cancellation) or control.overdue():
             return Z
         G = gram_of(Z)

@@ -16,7 +16,7 @@ from .constraints import WIDE_RANGE, Constraints
 from .exact_box_qp import minimise_exactly
 from .linalg import unit_diagonal, unit_rows
 from .local import Gram
-from .numbers import Floats, Indices, Integers, identity, to_float, whole
+from .numbers import Floats, Indices, Integers, identity, largest, to_float, whole
 from .objective import Objective
 from .penalties import Penalties
 
@@ -70,6 +70,7 @@ class BoxRelaxation:
         self._start: Floats | None = None
         self._least_excess: float | None = None
         self._latest: Relaxed | None = None
+        self._bounds: Penalties | None = None
 
     @cached_property
     def selection(self) -> Integers:
@@ -121,7 +122,7 @@ class BoxRelaxation:
         other = copy.copy(self)
         other.constraints = narrower
         other.width = np.maximum(narrower.width, 1.0)
-        other._latest = None
+        other._latest = other._bounds = None
         return other
 
     def move_to(self, origin: Integers) -> None:
@@ -130,17 +131,21 @@ class BoxRelaxation:
         if self._start is not None:
             self._start = self._start - self.step_to(origin)[self.free]
         self.local = local
-        self._least_excess = self._latest = None
+        self._least_excess = self._latest = self._bounds = None
 
     def step_to(self, z: Integers) -> Floats:
         """Return z - origin."""
-        return np.array([to_float(v) for v in z.astype(object) - self.local.origin])
+        origin = self.local.origin
+        if max(largest(z), largest(origin)) < 2**62:
+            return (z - origin).astype(float)
+        return np.array([to_float(v) for v in z.astype(object) - origin])
 
     def bounds(self) -> Penalties:
         """Return the bounds on a step from the origin, with no penalty."""
-        return Penalties.zero(
-            self._shifted(self.constraints.lo), self._shifted(self.constraints.hi)
-        )
+        if self._bounds is None:
+            given = self.constraints
+            self._bounds = Penalties.zero(self._shifted(given.lo), self._shifted(given.hi))
+        return self._bounds
 
     def _shifted(self, bounds: Floats) -> Floats:
         finite = np.isfinite(bounds)

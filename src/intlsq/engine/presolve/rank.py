@@ -11,5 +11,6 @@ from ..model.rank import require_rank
 
 def check_rank(problem: Problem, incumbents: Incumbents, context: Context) -> None:
     """Raise RankError for dependent columns. An exact objective comes from one that has passed."""
-    if isinstance(problem.objective, FloatObjective):
-        require_rank(problem.objective.model, problem.constraints, context.control)
+    objective = problem.objective
+    if isinstance(objective, FloatObjective) and not objective.is_coercive(problem.constraints):
+        require_rank(objective.model, problem.constraints, context.control)

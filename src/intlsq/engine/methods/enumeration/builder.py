@@ -67,6 +67,8 @@ class TreeBuilder:
 
     def greatest_excess(self) -> float:
         """Return an excess that no point of the box exceeds."""
+        if not self.problem.constraints.has_bounds:
+            return math.inf
         relaxation, local = self.relaxation, self.local
         box = relaxation.bounds().select(relaxation.free)
         farthest = np.maximum(np.abs(box.low), np.abs(box.high))
