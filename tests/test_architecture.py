@@ -16,8 +16,10 @@ FILES = {
 }
 ENGINE_LAYERS = [
     {"batches", "answering", "reducing", "one_call"},
-    {"solve", "request", "batch_table"},
+    {"solve", "request", "batch_table", "starts"},
     {"presolve", "scheduler"},
+    {"shares"},
+    {"entrant"},
     {"methods"},
     {"context"},
     {"incumbents"},

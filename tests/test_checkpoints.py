@@ -143,7 +143,7 @@ VICTIM = """
 import sys, intlsq
 from intlsq.engine.runtime import checkpoint, control
 from tests.long_runs import problem
-checkpoint.Checkpoint.save_if_due, control.REPORT_SECONDS = checkpoint.Checkpoint._save, 0
+checkpoint.Checkpoint.is_due, control.REPORT_SECONDS = lambda _: True, 0
 def tell(progress):
     if progress.nodes:
         print(flush=True)

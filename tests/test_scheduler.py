@@ -11,7 +11,7 @@ import intlsq
 from intlsq import Status
 from intlsq.engine import solve
 from intlsq.engine.methods import METHODS
-from intlsq.engine.methods.protocol import LAST_RESORT
+from intlsq.engine.methods.protocol import LAST_RESORT, Aim
 from intlsq.engine.model.numbers import Imprecise
 
 pytestmark = pytest.mark.usefixtures("engine_only")
@@ -23,6 +23,8 @@ SLICE = 0.01
 
 class Scripted:
     """Works for so many slices, offers a point, and then proves it, gives up or fails."""
+
+    aim = Aim.PROOF
 
     def __init__(self, clock, slices, ending, *, cost=SLICE, estimate=None, point=BEST):
         self.clock, self.slices, self.ending = clock, slices, ending

@@ -31,6 +31,9 @@ def solve_many(
     weights: ArrayLike | None = None,
     cov: ArrayLike | None = None,
     max_rss: ArrayLike | None = None,
+    gap: float | None = None,
+    abs_gap: float | None = None,
+    start: ArrayLike | None = None,
     time_limit: float | None = None,
     node_limit: int | None = None,
     workers: int | None = None,
@@ -47,6 +50,7 @@ def solve_many(
         bounds: `(lo, hi)`; each side is a number, (n,) or (N, n).
         weights: (m,) or (N, m).
         max_rss: A number or (N,).
+        start: A point for each problem, (N, n), or several for each, (N, count, n).
         time_limit: For the whole call. Easy problems are answered before hard ones.
         node_limit: For each problem. The other options mean what they do in `ils`.
 
@@ -60,8 +64,10 @@ def solve_many(
         >>> batch.z.tolist(), bool(batch.optimal.all())
         ([[2, -1], [-2, 4]], True)
     """
-    control = Control(options.limits(time_limit, node_limit, workers, progress, None, executor))
-    stack = _Stack(A, B, Y, p, max_rss, (bounds, equality), (weights, cov))
+    control = Control(
+        options.limits(time_limit, node_limit, workers, progress, None, executor, gap, abs_gap)
+    )
+    stack = _Stack(A, B, Y, p, max_rss, (bounds, equality), (weights, cov), start)
     result = engine.solve_batch(stack, control)
     if stack.is_complex:
         candidates = _joined_in_place(result.candidates)
@@ -90,7 +96,7 @@ class _Stack:
     """Checked problems. They are converted a chunk at a time, so no copy grows with N."""
 
     def __init__(
-        self, A: Any, B: Any, Y: Any, p: Any, max_rss: Any, constraints: Any, norm: Any
+        self, A: Any, B: Any, Y: Any, p: Any, max_rss: Any, constraints: Any, norm: Any, start: Any
     ) -> None:
         Y = _stacked("Y", Y, 2, None)
         if Y.ndim != 2:
@@ -114,6 +120,7 @@ class _Stack:
         options.points(p, None, self.n)
         self.entries = m * (1 + self.is_complex) * (self.k + self.n + 1)
         self._shared = A.ndim == B.ndim == 2 and (weights.ndim == 1 or not weights.size)
+        self._starts = _starts(start, count, n, self.is_complex)
         self._models: list[Model] = []
 
     def __len__(self) -> int:
@@ -122,6 +129,7 @@ class _Stack:
     def part(self, which: slice | Indices) -> _Stack:
         part = copy.copy(self)
         part.arrays = self.arrays.part(which)
+        part._starts = None if self._starts is None else self._starts[which]
         return part
 
     def _converted(self, given: one_call.Arrays) -> tuple[one_call.Arrays, Any, Any]:
@@ -163,7 +171,9 @@ class _Stack:
             model = Model(A, B, None if weights is None else weights.reshape(-1), cov)
             self._models += [model] * self._shared
         most = given.max_rss[0, 0] if given.max_rss.size else math.inf
-        return Request(model, given.Y[0], Constraints.of(given.box, self.C, self.d), self.p, most)
+        constraints = Constraints.of(given.box, self.C, self.d)
+        start = None if self._starts is None else self._starts[i]
+        return Request(model, given.Y[0], constraints, self.p, most, start)
 
 
 def _packed(array: NDArray[Any], dtype: type = float) -> NDArray[Any]:
@@ -218,6 +228,19 @@ def _norm(norm: Any, count: int, m: int) -> tuple[Any, Any]:
         weights = _stacked("weights", real, 2, None)
         return (options.require_weights(weights) if weights.min(initial=0) < 0 else weights), None
     return options.norm(weights, cov, m, complex_ok=True)
+
+
+def _starts(start: Any, count: int, n: int, is_complex: bool) -> Floats | None:
+    """Return the points to begin from as (N, points, real unknowns)."""
+    if start is None:
+        return None
+    points = arrays.require_finite("start", arrays.numeric("start", start, complex_ok=is_complex))
+    if points.ndim not in (2, 3) or (len(points), points.shape[-1]) != (count, n):
+        raise InputError(
+            f"start has shape {points.shape}, but must be ({count}, {n}) or ({count}, points, {n})"
+        )
+    points = points if points.ndim == 3 else points[:, None, :]
+    return complexes.real_vector(points) if is_complex else points
 
 
 def _rss_limits(max_rss: Any, count: int) -> Floats:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from . import arrays
+from . import arrays, complexes
 from .engine import MAX_UNKNOWNS, Floats, Integers, Limits, most_candidates
 from .errors import InputError
 from .result import Progress
@@ -22,7 +23,14 @@ MOST_WORKERS = 4096
 
 
 def limits(
-    time_limit: Any, node_limit: Any, workers: Any, progress: Any, checkpoint: Any, executor: Any
+    time_limit: object = None,
+    node_limit: object = None,
+    workers: object = None,
+    progress: ProgressOption = False,
+    checkpoint: object = None,
+    executor: Executor | None = None,
+    gap: object = None,
+    abs_gap: object = None,
 ) -> Limits:
     """Return the options that say how a call may spend its time."""
     seconds = math.inf if time_limit is None else arrays.amount("time_limit", time_limit)
@@ -39,8 +47,24 @@ def limits(
             f"executor must be a Dask Client or a concurrent.futures.Executor, not {executor!r}"
         )
     path = None if checkpoint is None else os.fsdecode(checkpoint)
-    threads = None if workers is None else int(workers)
-    return Limits(seconds, nodes, threads, progress or False, path, executor)
+    threads = None if workers is None else arrays.count("workers", workers)
+    relative = 0.0 if gap is None else arrays.amount("gap", gap)
+    absolute = None if abs_gap is None else arrays.amount("abs_gap", abs_gap)
+    return Limits(seconds, nodes, threads, progress or False, path, executor, relative, absolute)
+
+
+def starts(start: ArrayLike | None, n: int, *, is_complex: bool = False) -> Floats | None:
+    """Return the points to begin from as rows, for n unknowns that may be complex."""
+    if start is None:
+        return None
+    points = arrays.require_finite("start", arrays.numeric("start", start, complex_ok=is_complex))
+    if points.shape == (n, 1) or (points.ndim < 2 and points.size == n):
+        points = points.reshape(1, n) if n > 1 else points.reshape(-1, 1)
+    if points.ndim != 2 or points.shape[1] != n:
+        raise InputError(
+            f"start has shape {points.shape}; give one point of {n} unknowns, or a row for each"
+        )
+    return complexes.real_vector(points) if is_complex else points
 
 
 def points(p: Any, max_rss: Any, n: int) -> tuple[int | None, float]:

@@ -79,22 +79,32 @@ class CheckedProblem:
         return CheckedProblem(self.A, self.B, self.box, equality, self.weights, cov, lift=True)
 
     def solve(
-        self, y: Any, p: Any, max_rss: Any, limits: Limits, started: float, spent: int | None = None
+        self,
+        y: Any,
+        p: Any,
+        max_rss: Any,
+        start: Any,
+        limits: Limits,
+        started: float,
+        spent: int | None = None,
     ) -> Result:
         """Check the rest of the input, and solve. `spent` nodes mean that a kernel has declined."""
         y = arrays.vector("y", y, complex_ok=True)
         if len(y) != self.rows:
             raise InputError(f"y has {len(y)} entries, but B has {self.rows} rows")
         if y.dtype.kind == "c" and not self.is_complex:
-            return self._lifted.solve(y, p, max_rss, limits, started)
+            return self._lifted.solve(y, p, max_rss, start, limits, started)
         p, max_rss = options.points(p, max_rss, self.B.shape[1])
+        start = options.starts(
+            start, self.B.shape[1] // (1 + self.is_complex), is_complex=self.is_complex
+        )
         y = complexes.real_vector(y) if self.is_complex else np.ascontiguousarray(y)
         answers = self._offer(y, p, max_rss, limits) if spent is None else None
         if answers is not None:
             if answers.found[0] >= 0:
                 return self._presented(one_call.deferred(Result, answers.reply, self.A.shape[1]))
             spent = int(answers.nodes[0])
-        request = Request(self.model, y, self.constraints, p, max_rss)
+        request = Request(self.model, y, self.constraints, p, max_rss, start)
         return engine.solve_one(request, Control(limits, started, spent or 0), self._presented)
 
     def _presented(self, result: Result) -> Result:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .errors import NoSolutionError
 
@@ -25,6 +25,8 @@ class Status(enum.StrEnum):
     """`node_limit` ran out first."""
     STOPPED = "stopped"
     """The progress callback or Ctrl-C stopped the search."""
+    WITHIN_GAP = "within_gap"
+    """No unseen point beats the last candidate by more than `gap` or `abs_gap`, or by rounding."""
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,19 @@ class Progress:
         seconds: Time since the call began.
         fraction: An estimate of the part of the work that is done, from 0 to 1.
         rss: The least residual found so far, or infinity.
+        lower_bound: No feasible point has a smaller rss.
     """
 
     nodes: int
     seconds: float
     fraction: float
     rss: float
+    lower_bound: float = 0.0
+
+    @property
+    def gap(self) -> float:
+        """As `Result.gap`, so far."""
+        return float(_gap(self.rss, self.lower_bound))
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +141,13 @@ class Result(_Outcome):
         return self._fields[2]
 
     @property
+    def gap(self) -> float:
+        """(rss - lower_bound) / rss: 0 once proved, and infinite while there is no point."""
+        if self.status in (Status.OPTIMAL, Status.INFEASIBLE):
+            return 0.0
+        return float(_gap(self.rss if len(self.candidates) else np.inf, self.lower_bound))
+
+    @property
     def nodes(self) -> int:
         """The number of tree nodes visited."""
         return self._fields[3]
@@ -149,6 +165,8 @@ class Result(_Outcome):
                 del shown["x"]
         if not self.optimal:
             shown["lower_bound"] = f"{self.lower_bound:.10g}"
+            if len(self.candidates):
+                shown["gap"] = f"{self.gap:.3g}"
         return shown | {"candidates": len(self.candidates), "nodes": self.nodes}
 
     def __repr__(self) -> str:
@@ -204,6 +222,12 @@ class BatchResult(_Outcome):
         return self._fields[2]
 
     @property
+    def gap(self) -> NDArray[np.float64]:
+        """Each problem's `Result.gap`, (N,)."""
+        is_proved = self.optimal | (self.status == Status.INFEASIBLE)
+        return np.where(is_proved, 0.0, _gap(self.candidates.rss[:, 0], self.lower_bound))
+
+    @property
     def nodes(self) -> NDArray[np.int64]:
         """The nodes visited for each problem, (N,)."""
         return self._fields[3]
@@ -219,6 +243,12 @@ class BatchResult(_Outcome):
         counts = {status.name: int(np.sum(self.status == status)) for status in Status}
         shown = "".join(f", {name}={count}" for name, count in counts.items() if count)
         return f"BatchResult(problems={len(self)}{shown})"
+
+
+def _gap(rss: ArrayLike, lower_bound: ArrayLike) -> NDArray[np.float64]:
+    with np.errstate(all="ignore"):
+        gap = np.subtract(rss, lower_bound) / rss
+    return np.where(np.isinf(rss), np.inf, np.where(np.equal(rss, 0), 0.0, gap))
 
 
 def _brief(vector: NDArray[Any]) -> str:

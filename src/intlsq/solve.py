@@ -14,7 +14,7 @@ from .options import PathOption, ProgressOption
 from .problem import CheckedProblem
 from .result import Result
 
-_NO_LIMITS = None, None, None, False, None, None
+_NO_LIMITS = None, None, None, False, None, None, None, None
 
 
 def ils(
@@ -27,6 +27,9 @@ def ils(
     weights: ArrayLike | None = None,
     cov: ArrayLike | None = None,
     max_rss: float | None = None,
+    gap: float | None = None,
+    abs_gap: float | None = None,
+    start: ArrayLike | None = None,
     time_limit: float | None = None,
     node_limit: int | None = None,
     workers: int | None = None,
@@ -49,6 +52,10 @@ def ils(
         weights: Minimise sum(weights * r**2), for the residual r.
         cov: Minimise r' inv(cov) r.
         max_rss: Only points with rss <= max_rss count.
+        gap: Stop once no unseen point can beat the p-th by more than this part of its rss.
+        abs_gap: Likewise, by more than this amount. 0 insists on the proof even for a point
+            that fits to the rounding of the data.
+        start: A point to begin from, or a row for each of several. An infeasible one is a hint.
         time_limit: Seconds after which to return the best points so far, unproved.
         node_limit: Likewise, in tree nodes.
         workers: Threads. By default, one for a short search and every core for a long one.
@@ -71,8 +78,8 @@ def ils(
         >>> result.candidates.z.tolist(), round(result.rss, 2), result.optimal
         ([[2, -1], [3, -2]], 0.2, True)
     """
-    limits = time_limit, node_limit, workers, progress, checkpoint, executor
-    return _solve(None, B, y, p, (bounds, equality, weights, cov), max_rss, limits)
+    limits = time_limit, node_limit, workers, progress, checkpoint, executor, gap, abs_gap
+    return _solve(None, B, y, p, (bounds, equality, weights, cov), max_rss, start, limits)
 
 
 def mils(
@@ -86,6 +93,9 @@ def mils(
     weights: ArrayLike | None = None,
     cov: ArrayLike | None = None,
     max_rss: float | None = None,
+    gap: float | None = None,
+    abs_gap: float | None = None,
+    start: ArrayLike | None = None,
     time_limit: float | None = None,
     node_limit: int | None = None,
     workers: int | None = None,
@@ -103,11 +113,13 @@ def mils(
         >>> result.z.tolist(), result.x.round(2).tolist()
         ([3], [0.5])
     """
-    limits = time_limit, node_limit, workers, progress, checkpoint, executor
-    return _solve(A, B, y, p, (bounds, equality, weights, cov), max_rss, limits)
+    limits = time_limit, node_limit, workers, progress, checkpoint, executor, gap, abs_gap
+    return _solve(A, B, y, p, (bounds, equality, weights, cov), max_rss, start, limits)
 
 
-def _solve(A: Any, B: Any, y: Any, p: Any, model: Any, max_rss: Any, limits: Any) -> Result:
+def _solve(
+    A: Any, B: Any, y: Any, p: Any, model: Any, max_rss: Any, start: Any, limits: Any
+) -> Result:
     started, spent = now(), None
     # Plain arrays go straight to the kernel, which declines whatever needs a closer look.
     if (
@@ -115,7 +127,7 @@ def _solve(A: Any, B: Any, y: Any, p: Any, model: Any, max_rss: Any, limits: Any
         and B.ndim == 2
         and (A is None or (type(A) is np.ndarray and A.ndim == 2))
         and type(p) is int
-        and max_rss is model[0] is model[1] is model[2] is model[3] is None
+        and max_rss is start is model[0] is model[1] is model[2] is model[3] is None
         and all(map(operator.is_, limits, _NO_LIMITS))
     ):
         outcome = one_call.offer_alone(one_call.NOTHING if A is None else A, B, y, p)
@@ -123,7 +135,7 @@ def _solve(A: Any, B: Any, y: Any, p: Any, model: Any, max_rss: Any, limits: Any
             return outcome
         spent = outcome
     return CheckedProblem(A, B, *model).solve(
-        y, p, max_rss, options.limits(*limits), started, spent
+        y, p, max_rss, start, options.limits(*limits), started, spent
     )
 
 
@@ -158,6 +170,9 @@ class Solver:
         p: int | None = 1,
         *,
         max_rss: float | None = None,
+        gap: float | None = None,
+        abs_gap: float | None = None,
+        start: ArrayLike | None = None,
         time_limit: float | None = None,
         node_limit: int | None = None,
         workers: int | None = None,
@@ -167,5 +182,7 @@ class Solver:
     ) -> Result:
         """Find the p best points for y, as `ils` does."""
         started = now()
-        limits = options.limits(time_limit, node_limit, workers, progress, checkpoint, executor)
-        return self._problem.solve(y, p, max_rss, limits, started)
+        limits = options.limits(
+            time_limit, node_limit, workers, progress, checkpoint, executor, gap, abs_gap
+        )
+        return self._problem.solve(y, p, max_rss, start, limits, started)

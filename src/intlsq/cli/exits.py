@@ -13,6 +13,6 @@ class Exit(enum.IntEnum):
 
 
 SUMMARY = (
-    "Exit codes: 0 proved optimal, 2 bad input, 3 stopped at a limit, 4 infeasible, "
-    "5 beyond float64 or int64, 130 Ctrl-C."
+    "Exit codes: 0 proved optimal or within the gap, 2 bad input, 3 stopped at a limit, "
+    "4 infeasible, 5 beyond float64 or int64, 130 Ctrl-C."
 )

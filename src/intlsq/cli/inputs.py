@@ -45,6 +45,8 @@ def limits(search: Search) -> dict[str, Any]:
         raise InputError("--all lists every point within a radius; give --max-rss, and no -p")
     checks: dict[str, Callable[[str, Any], float]] = {
         "max_rss": amount,
+        "gap": amount,
+        "abs_gap": amount,
         "time_limit": amount,
         "node_limit": functools.partial(count, least=0),
         "workers": count,

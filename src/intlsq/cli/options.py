@@ -59,6 +59,16 @@ class Search:
         _points(help="The squared radius: only points with rss up to this.", metavar="RSS"),
     ] = None
     every: Annotated[bool, _points("--all", help="Every point within --max-rss.")] = False
+    gap: Annotated[
+        float | None, _long(help="Stop within this part of the least rss, as 0.01.", metavar="PART")
+    ] = None
+    abs_gap: Annotated[
+        float | None, _long(help="Stop within this amount of the least rss.", metavar="RSS")
+    ] = None
+    start: Annotated[
+        str | None,
+        _long(help="A z to begin from: a list, or a file with a row for each.", metavar="POINT"),
+    ] = None
     time_limit: Annotated[
         float | None, _long(help="Stop then, with the best points so far.", metavar="SECONDS")
     ] = None

@@ -30,6 +30,7 @@ from .terminal import explaining_compilation, waiting
 
 _EXITS = {
     Status.OPTIMAL: Exit.PROVED,
+    Status.WITHIN_GAP: Exit.PROVED,
     Status.INFEASIBLE: Exit.INFEASIBLE,
     Status.TIME_LIMIT: Exit.STOPPED,
     Status.NODE_LIMIT: Exit.STOPPED,

@@ -20,6 +20,7 @@ from ..result import Candidates, Result, Status
 MOST_CANDIDATES = 50
 _VERDICTS = {
     Status.OPTIMAL: ("Proved optimal", "green"),
+    Status.WITHIN_GAP: ("Within the gap, not proved optimal", "green"),
     Status.INFEASIBLE: ("Infeasible: no point meets the bounds, equalities and radius", "red"),
     Status.TIME_LIMIT: ("Stopped at the time limit, not proved", "yellow"),
     Status.NODE_LIMIT: ("Stopped at the node limit, not proved", "yellow"),
@@ -68,6 +69,8 @@ def _facts(result: Result, problem: Problem) -> dict[str, str]:
         facts["ratio"] = _number(result.ratio, 6)
     if result.status not in (Status.OPTIMAL, Status.INFEASIBLE):
         facts["lower bound"] = _number(result.lower_bound)
+        if len(result.candidates):
+            facts["gap"] = f"{_number(100 * result.gap, 3)}%"
     sizes = (f"{role} ({dimensions(array.shape)})" for role, array in problem.arrays.items())
     return facts | {"nodes": f"{result.nodes:,}", "problem": ", ".join(sizes)}
 

@@ -23,18 +23,22 @@ from .model.numbers import (
     Integers,
     as_int64,
     float_below,
+    narrowed,
     to_float,
 )
-from .model.problem import Problem
+from .model.problem import Gap, Problem
 from .request import Request
 from .runtime.checkpoint import Checkpoint
 from .runtime.control import Control
 from .runtime.workers import Workers
 from .solve import solve
+from .starts import feasible_starts
 
 # Where the exact objective is at hand, it gives the rss of up to so many candidates. Exactly tied
 # points then show the same rss, at some microseconds each.
 MOST_EXACT_VALUES = 2000
+# A search saves its own points, so a checkpoint needs only the few best that came from elsewhere.
+MOST_SAVED_POINTS = 64
 
 R = TypeVar("R")
 
@@ -51,10 +55,14 @@ def answer(request: Request, control: Control) -> Result:
     """Solve one problem. After Ctrl-C the result is STOPPED."""
     objective = FloatObjective(request.model, request.y, control)
     max_rss = Fraction(request.max_rss) if request.max_rss < math.inf else None
-    problem = Problem(objective, request.constraints, request.p, max_rss)
+    limits = control.limits
+    gap = Gap(limits.gap, limits.abs_gap or 0.0, rounding=limits.abs_gap is None)
+    problem = Problem(objective, request.constraints, request.p, max_rss, gap)
     incumbents = Incumbents(problem)
     # Overflow is met by checks on the values that matter, not by warnings.
     with control.watching(), np.errstate(all="ignore"):
+        if request.start is not None:
+            incumbents.offer(feasible_starts(request.start, request.constraints))
         _run(problem, incumbents, control)
         # What has been found is reported, whatever the limits say by now.
         objective.control = Control()
@@ -64,7 +72,8 @@ def answer(request: Request, control: Control) -> Result:
         status = Status.OPTIMAL if len(candidates) else Status.INFEASIBLE
         return Result(candidates, status, best, control.nodes)
     lower_bound = min(max(float_below(incumbents.lower_bound), 0.0), best)
-    return Result(candidates, control.status or Status.STOPPED, lower_bound, control.nodes)
+    status = Status.WITHIN_GAP if incumbents.accepted else control.status or Status.STOPPED
+    return Result(candidates, status, lower_bound, control.nodes)
 
 
 def _run(problem: Problem, incumbents: Incumbents, control: Control) -> None:
@@ -73,13 +82,27 @@ def _run(problem: Problem, incumbents: Incumbents, control: Control) -> None:
         checkpoint = None
         if (path := control.limits.checkpoint) is not None:
             checkpoint = stack.enter_context(Checkpoint(path, problem.fingerprint()))
+            saved = narrowed(checkpoint.points).reshape(-1, problem.n)
+            incumbents.offer(saved[problem.constraints.hold_at(saved)])
+            stack.callback(_note_points, checkpoint, incumbents)
         workers = stack.enter_context(contextlib.closing(Workers(control)))
         context = Context(control, workers, checkpoint, solve)
         for _ in stack.enter_context(contextlib.closing(solve(problem, incumbents, context))):
-            if control.limits.progress and (rss := incumbents.best_rss()) is not None:
-                control.rss = to_float(rss)
-            if checkpoint:
-                checkpoint.save_if_due()
+            if control.limits.progress:
+                _note_progress(control, incumbents)
+            if checkpoint and checkpoint.is_due():
+                _note_points(checkpoint, incumbents)
+                checkpoint.save()
+
+
+def _note_progress(control: Control, incumbents: Incumbents) -> None:
+    if (rss := incumbents.best_rss()) is not None:
+        control.rss = min(control.rss, to_float(rss))
+    control.lower_bound = min(max(float_below(incumbents.lower_bound), 0.0), control.rss)
+
+
+def _note_points(checkpoint: Checkpoint, incumbents: Incumbents) -> None:
+    checkpoint.points = incumbents.points()[:MOST_SAVED_POINTS].tolist()
 
 
 def _candidates(objective: FloatObjective, incumbents: Incumbents, request: Request) -> Candidates:

@@ -49,7 +49,7 @@ class BatchTable:
     def put_result(self, i: int, result: Result) -> None:
         """Take one attempt at problem i, keeping what an earlier one did better."""
         found = result.candidates
-        is_settled = result.status in (Status.OPTIMAL, Status.INFEASIBLE)
+        is_settled = result.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.WITHIN_GAP)
         if is_settled or (len(found) and found.rss[0] <= self.rss[i, 0]):
             self._put_candidates(i, found)
         # Each attempt starts afresh, and the last may use the whole node limit.

@@ -72,7 +72,7 @@ def solve_batch(problems: Problems, control: Control) -> BatchResult:
     table = BatchTable(len(problems), problems.p, problems.k, problems.n)
     with control.watching():
         with contextlib.closing(Workers(control)) as workers:
-            shared = problems, limits.node_limit, table, control, workers
+            shared = problems, limits, table, control, workers
             _KernelRound(*shared).run(range(len(problems)))
             for start in range(0, len(problems), WINDOW):
                 declined = np.flatnonzero(table.status[start : start + WINDOW] == UNSETTLED)
@@ -122,13 +122,13 @@ class _Round(abc.ABC, Generic[T]):
     def __init__(
         self,
         problems: Problems,
-        node_limit: float,
+        limits: Limits,
         table: BatchTable,
         control: Control,
         workers: Workers,
     ) -> None:
         self.problems = problems
-        self.node_limit = node_limit
+        self.limits = limits
         self.table = table
         self.control = control
         self.workers = workers
@@ -195,7 +195,7 @@ class _KernelRound(_Round[Answers | None]):
 
     def job(self, numbers: Numbers) -> Callable[[], Answers | None]:
         part = self.problems.part(slice(numbers[0], numbers[-1] + 1))
-        nodes = one_call.budget(self.node_limit)
+        nodes = one_call.budget(self.limits.node_limit)
         return functools.partial(_offer_chunk, part, nodes, self.workers.job_seconds())
 
     def store(self, numbers: Numbers, outcome: Answers | None) -> int:
@@ -212,8 +212,10 @@ class _EngineRound(_Round[list[Result]]):
         seconds = self.workers.job_seconds()
         short = Limits(
             time_limit=max(min(self.control.seconds_left, 2 * seconds), 0),
-            node_limit=min(self.node_limit, SHORT_SEARCH_NODES),
+            node_limit=min(self.limits.node_limit, SHORT_SEARCH_NODES),
             workers=1,
+            gap=self.limits.gap,
+            abs_gap=self.limits.abs_gap,
         )
         part = self.problems.part(np.asarray(numbers))
         return functools.partial(_search_chunk, part, numbers, short, seconds)

@@ -16,6 +16,9 @@ from .runtime.workers import Workers
 # None if it cannot tell. Once the call is stopped it ends by itself; if it is closed before, it
 # leaves no job running.
 Work = Generator[float | None, None, None]
+# The work of a presolve step. It returns GO_ON if it leaves the problem to the steps after it.
+StepWork = Generator[float | None, None, bool | None]
+GO_ON = True
 # Work that ends by returning the incumbents of a subproblem.
 Subproblem = Generator[float | None, None, Incumbents]
 
@@ -36,8 +39,10 @@ class Context:
     def subproblem(
         self, problem: Problem, relay: Callable[[Incumbents], None] | None = None
     ) -> Subproblem:
-        """Solve another problem. `relay` may pass on what is known of it between slices."""
+        """Solve another problem. `relay` may exchange what is known, before each of its slices."""
         found = Incumbents(problem)
+        if relay:
+            relay(found)
         with contextlib.closing(self.solve(problem, found, self)) as work:
             for seconds_left in work:
                 if relay:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -11,6 +13,7 @@ from .model.numbers import Integers, no_points
 from .model.objective import Objective
 from .model.problem import Problem
 from .ranking import Ranking
+from .runtime.control import Halted
 
 
 class Incumbents:
@@ -19,16 +22,22 @@ class Incumbents:
     Attributes:
         lower_bound: No point that the problem asks for has a smaller rss.
         proved: Whether the points are the whole answer. With none, the problem is infeasible.
+        accepted: Whether they are within the problem's gap, which ends the work as a proof does.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.lower_bound = problem.objective.floor
-        self.proved = False
-        self._answer = self._last_offer = no_points(problem.n)
+        self.proved = self.accepted = False
+        self._answer = self._last_offer = self._last_from_above = no_points(problem.n)
         # Points are ranked only when someone asks, which spares an easy problem the work.
         self._unranked: list[Integers] = []
         self._ranking: Ranking | None = None
+
+    @property
+    def finished(self) -> bool:
+        """Whether nothing more is wanted."""
+        return self.proved or self.accepted
 
     def offer(self, z: Integers) -> None:
         """Take points that meet the constraints. They need not be good, new or within max_rss."""
@@ -53,7 +62,7 @@ class Incumbents:
         """Take a proof that no point but this one, if any, meets the constraints."""
         max_rss = self.problem.max_rss
         if z is None or (
-            max_rss is not None and self.problem.objective.exact().rss(z[None, :])[0] > max_rss
+            max_rss is not None and self.problem.objective.rss(z[None, :])[0] > max_rss
         ):
             self.prove_infeasible()
         else:
@@ -66,6 +75,37 @@ class Incumbents:
         else:
             self.offer(z)
             self.raise_bound(equivalent.lower_bound)
+            self.accepted = equivalent.accepted
+
+    def accept(self) -> None:
+        """Take a proof that no unseen point beats the p-th by more than the gap."""
+        self.accepted = True
+
+    def review(self) -> None:
+        """Finish, if the points have met the floor, or have come within the gap of the bound."""
+        if not self._has_unproved_points:
+            return
+        ranking = self.ranking()
+        with contextlib.suppress(Halted):
+            ranking.merge_if_due()
+            ranking.close_at_floor()
+            if ranking.full and ranking.radius == -math.inf:
+                self.prove(ranking.settle())
+        sufficient = self.sufficient_bound()
+        if sufficient is not None and self.lower_bound >= sufficient:
+            self.accept()
+
+    def sufficient_bound(self) -> Fraction | None:
+        """Return a bound on the unseen points that would meet the gap, if there is a margin."""
+        if self.problem.gap.is_zero or (last := self.last_rss()) is None:
+            return None
+        return self.problem.gap.sufficient_bound(last)
+
+    def fit_to_rounding(self) -> bool:
+        """Return whether p points fit to the rounding of the data, and the gap allows that."""
+        if not self.problem.gap.rounding or (last := self.last_rss()) is None:
+            return False
+        return last <= self.problem.objective.rounding_level(self.best())
 
     def ranking(self) -> Ranking:
         """Return the points so far, each with an interval for its excess."""
@@ -97,6 +137,22 @@ class Incumbents:
     def best_rss(self) -> Fraction | None:
         """Return a bound above the rss of the best unproved point, if one is known."""
         return self.ranking().best_rss() if self._has_unproved_points else None
+
+    def last_rss(self) -> Fraction | None:
+        """Likewise, of the p-th."""
+        if not self._has_unproved_points:
+            return None
+        ranking = self.ranking()
+        return ranking.best_rss() if self.problem.p == 1 else ranking.last_rss()
+
+    def is_ahead_of(self, subproblem: Incumbents) -> bool:
+        """Return True, once for each new best point, if a subproblem has none that is as good."""
+        own, best = self.best_rss(), self.best()
+        if own is None or subproblem.finished or best is subproblem._last_from_above:
+            return False
+        subproblem._last_from_above = best
+        theirs = subproblem.best_rss()
+        return theirs is None or own < theirs
 
     @property
     def _has_unproved_points(self) -> bool:

@@ -42,7 +42,8 @@ class Ranking:
         self.z = self.best = no_points(objective.n)
         self.low = self.high = np.zeros(0)
         self.floor = baseline.excess_below(objective.floor)
-        self._best_high = math.inf
+        self._best_high = self._last_high = math.inf
+        self._is_known_above_floor = False
         self._waiting: list[tuple[Integers, Floats, Floats]] = []
         # A little less than the step, which leaves room for the rounding of a radius.
         self._step = min(to_float(objective.step / baseline.unit), 1e300) * (1 - 1e-9)
@@ -100,6 +101,10 @@ class Ranking:
         """Return a bound above the rss of `best`, if one is known."""
         return self.baseline.rss_above(self._best_high) if self._best_high < math.inf else None
 
+    def last_rss(self) -> Fraction | None:
+        """Return a bound above the rss of the p-th point as of the last merge, if one is known."""
+        return self.baseline.rss_above(self._last_high) if self._last_high < math.inf else None
+
     def everything(self) -> tuple[Integers, Interval]:
         """Return the points and their intervals, merged or not."""
         if not self._waiting:
@@ -131,13 +136,14 @@ class Ranking:
             worst = float(np.partition(high[kept], last)[last])
             kept = kept[low[kept] <= worst]
             self.radius = min(self.radius, worst - self._step)
+            self._last_high = worst
+            self._is_known_above_floor = False
         self._waiting = []
         self._keep(z, low, high, kept[np.argsort(low[kept])])
 
     def _exactly_allowed(self, z: Integers) -> Mask:
         assert self._max_rss is not None
-        exact = self.objective.exact()
-        return np.asarray(exact.numerators(z) <= math.floor(self._max_rss / exact.scale), bool)
+        return np.array([rss <= self._max_rss for rss in self.objective.rss(z)])
 
     def settle(self) -> Integers:
         """Put the points in their exact order, keep the first p, and return those."""
@@ -154,12 +160,15 @@ class Ranking:
 
     def close_at_floor(self) -> None:
         """Close the radius if the p-th point has the least rss that any point can have."""
-        if not self.full:
+        if not self.full or self._is_known_above_floor:
             return
-        if self.low[int(self.p) - 1] <= self.baseline.excess_above(self.objective.floor):
-            exact = self.objective.exact()
-            if sum(rss <= exact.floor for rss in exact.rss(self.z)) >= self.p:
+        objective = self.objective
+        if self.low[int(self.p) - 1] <= self.baseline.excess_above(objective.floor):
+            values = objective.rss(self.z)
+            floor = (objective.exact() if objective.has_exact else objective).floor
+            if sum(rss <= floor for rss in values) >= self.p:
                 self.radius = -math.inf
+        self._is_known_above_floor = self.radius > -math.inf
 
     @property
     def _count(self) -> int | None:

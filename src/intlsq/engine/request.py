@@ -11,10 +11,14 @@ from .model.numbers import Floats
 
 
 class Request(NamedTuple):
-    """Find the p best points of a model for y, or with p = None all those within max_rss."""
+    """Find the p best points of a model for y, or with p = None all those within max_rss.
+
+    `start` holds points to begin from, as rows. They need not be whole or feasible.
+    """
 
     model: Model
     y: Floats
     constraints: Constraints
     p: int | None
     max_rss: float = math.inf
+    start: Floats | None = None

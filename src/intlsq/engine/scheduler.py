@@ -1,108 +1,127 @@
-"""Share out time among methods, by what each expects to cost and by what each has yielded."""
+"""Let the methods take turns, until the problem is settled or the call is stopped."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Sequence
 
 from ..errors import PrecisionError
 from .context import TURN_SECONDS, Context, Work
+from .entrant import Entrant
 from .incumbents import Incumbents
-from .methods.protocol import Method
-from .model.numbers import Imprecise
+from .methods.protocol import LAST_RESORT, Aim, Method
 from .model.problem import Problem
-from .runtime.control import Halted
+from .shares import Shares, is_affordable
 
-# The method that expects to finish first has a share of 1, and each other has this one. It is what
-# a right estimate wastes on each rival, and its inverse is the most that a wrong one can cost.
-RIVAL_SHARE = 1 / 16
-# A rival has this share while it is the last to have found a better point.
-FRUITFUL_SHARE = 1 / 2
-
-
-class _Entrant:
-    """A method at work on one problem.
-
-    Attributes:
-        spent: Its seconds so far.
-        retired: Whether it could not cope numerically.
-    """
-
-    def __init__(self, work: Work, cost: float) -> None:
-        self.work = work
-        self.cost = cost
-        self.spent = 0.0
-        self.started = self.ended = self.retired = False
-        self._estimate = cost
-
-    @property
-    def seconds_left(self) -> float:
-        """Its own estimate, unless it has already taken longer than that."""
-        return max(self._estimate, self.spent)
-
-    def advance(self) -> None:
-        """Do one slice."""
-        self.started = True
-        try:
-            estimate = next(self.work)
-        except (StopIteration, Halted):
-            self.ended = True
-        except Imprecise:
-            self.ended = self.retired = True
-        else:
-            self._estimate = self._estimate if estimate is None else estimate
+# Points that fit to the data's rounding end a search, once a proof has had so long and does not
+# expect to end within the second figure. Longer waits prove a few more such fits.
+FIT_PATIENCE_SECONDS = 0.3
+FIT_PROOF_SECONDS = 10.0
 
 
 def schedule(
     methods: Sequence[Method], problem: Problem, incumbents: Incumbents, context: Context
 ) -> Work:
-    """Give the methods turns until one has a proof, or the call is stopped."""
-    control = context.control
-    entrants = [_Entrant(m.run(problem, incumbents, context), m.cost(problem)) for m in methods]
-    fruitful = None
-    try:
-        while entrants and not incumbents.proved:
-            entrant = _next_turn(entrants, fruitful)
-            rss_before = incumbents.best_rss() if len(entrants) > 1 else None
-            yield from _turn(entrant, context)
-            if rss_before is not None and incumbents.best_rss() != rss_before:
-                fruitful = entrant
-            if entrant.ended:
-                entrants.remove(entrant)
-                if control.status is not None and not (entrant.retired or incumbents.proved):
-                    entrants = _needed_after_a_stop(entrants, incumbents)
-    finally:
-        for entrant in entrants:
-            entrant.work.close()
-    if not incumbents.proved and control.status is None:
-        raise PrecisionError("no method can rank the points of this problem; rescale its columns")
+    """Give turns to those of the methods that suit the problem, and that there is time for."""
+    return _Scheduler(methods, problem, incumbents, context).run()
 
 
-def _next_turn(entrants: list[_Entrant], fruitful: _Entrant | None) -> _Entrant:
-    """Return the method that is furthest behind its share. Its cost counts as already spent."""
-    leader = min(entrants, key=lambda entrant: entrant.seconds_left)
+class _Scheduler:
+    def __init__(
+        self, methods: Sequence[Method], problem: Problem, incumbents: Incumbents, context: Context
+    ) -> None:
+        self.problem = problem
+        self.incumbents = incumbents
+        self.control = context.control
+        costs = [(method, method.cost(problem)) for method in methods]
+        too_dear = [m for m, cost in costs if not is_affordable(cost, self.control)]
+        # Without the time for a proof, a stop is the expected end, and no last resort would help.
+        self.lacks_time = any(method.aim is Aim.PROOF for method in too_dear)
+        self.entrants = [
+            Entrant(method.aim, cost, method.run(problem, incumbents, context))
+            for method, cost in costs
+            if method not in too_dear and not (self.lacks_time and cost == LAST_RESORT)
+            if method.suits(problem)
+        ]
+        self.shares = Shares(self.entrants, self.control)
+        self.has_tried_a_proof = False
+        self.fit_found_at: float | None = None
 
-    def weighted_time(entrant: _Entrant) -> float:
-        if entrant is leader:
-            return entrant.spent
-        share = FRUITFUL_SHARE if entrant is fruitful else RIVAL_SHARE
-        return max(entrant.spent, entrant.cost) / share
+    def run(self) -> Work:
+        try:
+            while not self.incumbents.finished and self.control.status is None:
+                if not (self.shares.leader() or (self.lacks_time and self.entrants)):
+                    self._give_up()
+                    break
+                yield from self._turn(self.shares.next_entrant(), TURN_SECONDS)
+                if not self.incumbents.finished:
+                    self.control.stopped()
+            yield from self._wind_down()
+        finally:
+            for entrant in self.entrants:
+                entrant.work.close()
 
-    return min(entrants, key=weighted_time)
+    def _give_up(self) -> None:
+        if not self.lacks_time:
+            raise PrecisionError("no method can rank this problem's points; rescale its columns")
+        self.control.run_out_of_time()
 
-
-def _turn(entrant: _Entrant, context: Context) -> Work:
-    ends_at = entrant.spent + TURN_SECONDS
-    while entrant.spent < ends_at:
-        before = context.control.seconds
-        entrant.advance()
-        entrant.spent += context.control.seconds - before
+    def _turn(self, entrant: Entrant, seconds: float) -> Work:
+        has_rivals = any(other.started for other in self.entrants if other is not entrant)
+        rss_before = self.incumbents.last_rss() if has_rivals else None
+        spent_before = entrant.spent
+        while not entrant.ended and entrant.spent - spent_before < seconds:
+            entrant.advance(self.control)
+            if not entrant.ended:
+                yield self.shares.proof_seconds()
+        self.shares.charge(entrant, entrant.spent - spent_before)
         if entrant.ended:
+            self.entrants.remove(entrant)
+            self.has_tried_a_proof |= entrant.aim is Aim.PROOF and not entrant.retired
+        if not self.incumbents.finished:
+            self.incumbents.review()
+            if has_rivals and self.incumbents.last_rss() != rss_before:
+                self.shares.reward(entrant)
+            self._accept_a_fit_beyond_proof()
+
+    def _accept_a_fit_beyond_proof(self) -> None:
+        if not self.incumbents.fit_to_rounding():
             return
-        yield entrant.seconds_left
+        if self.fit_found_at is None:
+            self.fit_found_at = self.control.seconds
+        waited = self.control.seconds - self.fit_found_at
+        leader = self.shares.leader()
+        longest_wait = min(FIT_PROOF_SECONDS, self.control.limits.time_limit / 3)
+        if leader is None or leader.estimate is None:
+            # With independent columns, the proof is at hand as soon as the tree is built.
+            is_tall = self.problem.objective.rows >= self.problem.n
+            in_reach = leader is not None and is_tall and waited < longest_wait + 20 * leader.cost
+        else:
+            in_reach = max(leader.estimate, waited) < longest_wait
+        if waited >= FIT_PATIENCE_SECONDS and not in_reach:
+            self.incumbents.accept()
 
+    def _wind_down(self) -> Work:
+        """After a stop, let each method hand in what it has, within the period of grace."""
+        while not self.incumbents.finished and (entrant := self._next_after_a_stop()):
+            # A first point is worth a short delay, but the first steps of a proof are not.
+            is_needless = (
+                entrant.aim is Aim.PROOF and entrant.started and len(self.incumbents.best())
+            )
+            with self.control.without_grace() if is_needless else contextlib.nullcontext():
+                yield from self._turn(entrant, math.inf)
 
-def _needed_after_a_stop(entrants: list[_Entrant], incumbents: Incumbents) -> list[_Entrant]:
-    """Return the methods that must hand in what they have, or that may yet give a first point."""
-    has_point = len(incumbents.best()) > 0
-    return [e for e in entrants if e.started or not (has_point or e.cost == math.inf)]
+    def _next_after_a_stop(self) -> Entrant | None:
+        leader = self.shares.leader()
+        started = [entrant for entrant in self.entrants if entrant.started]
+        has_point = len(self.incumbents.best()) > 0
+        # A search that is under way ends at once. One that has not begun may hold a first point,
+        # or a checkpoint's bound.
+        if started:
+            return min(started, key=lambda entrant: entrant.aim is not Aim.POINTS)
+        if leader and not (self.has_tried_a_proof and (has_point or leader.cost == LAST_RESORT)):
+            return leader
+        aims = [Aim.BOUND] if has_point else [Aim.BOUND, Aim.POINTS]
+        waiting = [e for e in self.entrants if e.aim in aims]
+        return None if self.control.overdue() else min(waiting, key=lambda e: e.cost, default=None)

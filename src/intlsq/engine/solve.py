@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 
-from .context import Context, Work
+from .context import GO_ON, Context, Work
 from .incumbents import Incumbents
 from .methods import METHODS
 from .model.problem import Problem
@@ -14,18 +14,23 @@ from .scheduler import schedule
 
 
 def solve(problem: Problem, incumbents: Incumbents, context: Context) -> Work:
-    """Work until the incumbents are proved or the call is stopped.
-
-    The first presolve step that applies takes over. It settles the problem, or turns it into
-    simpler ones, which come back here, and maps their points back. A problem that no step can
-    simplify goes to the methods that suit it.
-    """
+    """Work until the incumbents are proved, or within the gap, or the call is stopped."""
     with contextlib.suppress(Halted):
-        for step in STEPS:
-            work = step(problem, incumbents, context)
-            if work is not None:
-                yield from work
-            if work is not None or incumbents.proved:
-                return
-        methods = [method for method in METHODS if method.suits(problem)]
-        yield from schedule(methods, problem, incumbents, context)
+        yield from _presolve_or_schedule(problem, incumbents, context)
+    if not incumbents.finished and not len(incumbents.best()):
+        # However early the stop, bounds alone leave a point to show.
+        incumbents.offer(problem.constraints.obvious_point())
+
+
+def _presolve_or_schedule(problem: Problem, incumbents: Incumbents, context: Context) -> Work:
+    """Hand the problem to the first presolve step that applies, or else to the methods.
+
+    A step settles the problem, or turns it into simpler ones, which come back to `solve`, and maps
+    their points back.
+    """
+    for step in STEPS:
+        work = step(problem, incumbents, context)
+        took_over = work is not None and (yield from work) is not GO_ON
+        if took_over or incumbents.finished:
+            return
+    yield from schedule(METHODS, problem, incumbents, context)

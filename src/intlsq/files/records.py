@@ -72,7 +72,7 @@ class Solution:
         }
         if len(result.candidates) > 1 and hasattr(result, "ratio"):
             summary["ratio"] = float(result.ratio)
-        return summary
+        return summary | {"gap": result.gap}
 
     def _coefficients(self) -> dict[str, Any]:
         values = [*_plain(self.result.z), *_plain(self.result.x)]

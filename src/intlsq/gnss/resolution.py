@@ -45,6 +45,9 @@ def resolve(
     p: int | None = 2,
     *,
     max_rss: float | None = None,
+    gap: float | None = None,
+    abs_gap: float | None = None,
+    start: ArrayLike | None = None,
     time_limit: float | None = None,
     node_limit: int | None = None,
     workers: int | None = None,
@@ -72,6 +75,7 @@ def resolve(
         type(a) is type(Q) is _array
         and type(p) is int
         and max_rss is time_limit is node_limit is workers is checkpoint is executor is None
+        and gap is abs_gap is start is None
         and progress is False
     ):
         try:
@@ -87,17 +91,25 @@ def resolve(
                 return result
             nodes = one_call.nodes_spent(reply)
     started = engine.now()
-    limits = options.limits(time_limit, node_limit, workers, progress, checkpoint, executor)
-    return _resolve_checked(a, Q, p, max_rss, Control(limits, started, nodes or 0))
+    limits = options.limits(
+        time_limit, node_limit, workers, progress, checkpoint, executor, gap, abs_gap
+    )
+    return _resolve_checked(a, Q, p, max_rss, start, Control(limits, started, nodes or 0))
 
 
 def _resolve_checked(
-    a: ArrayLike, Q: ArrayLike, p: int | None, max_rss: float | None, control: Control
+    a: ArrayLike,
+    Q: ArrayLike,
+    p: int | None,
+    max_rss: float | None,
+    start: ArrayLike | None,
+    control: Control,
 ) -> Resolution:
     a = np.ascontiguousarray(arrays.vector("a", a))
     options.require_size("a", (1, len(a)))
     Q, n = np.ascontiguousarray(arrays.covariance("Q", Q, len(a))), len(a)
     p, max_rss = options.points(p, max_rss, n)
+    starts = options.starts(start, n)
     simple = max_rss == math.inf and control.limits.checkpoint is None
     # A covariance that the kernel declined for its asymmetry is symmetric now.
     if not control.nodes and p is not None and simple and one_call.fits(n, n, p):
@@ -106,7 +118,7 @@ def _resolve_checked(
         if answers.found[0] > 0:
             return one_call.deferred(Resolution, answers.reply, 0)
         control.nodes = int(answers.nodes[0])
-    request = Request(_model(Q), a, Constraints.none(n), p, max_rss)
+    request = Request(_model(Q), a, Constraints.none(n), p, max_rss, starts)
     return engine.solve_one(request, control, lambda result: Resolution(*result._fields))
 
 
@@ -148,5 +160,5 @@ def resolve_many(
     """Resolve each row of `floats` (N, n) under one covariance."""
     rows = np.ascontiguousarray(arrays.matrix("a", floats))
     S = np.ascontiguousarray(arrays.covariance("Q", Q, rows.shape[1]))
-    control = Control(options.limits(None, None, workers, False, None, None))
+    control = Control(options.limits(workers=workers))
     return control.deliver(engine.solve_batch(_Epochs(rows, S, arrays.count("p", p)), control))

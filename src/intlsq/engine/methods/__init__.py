@@ -4,9 +4,11 @@ from .enumeration import Enumeration
 from .exact_arithmetic import ExactArithmetic
 from .exact_reduction import ExactReduction
 from .growing_boxes import GrowingBoxes
+from .heuristics import NeighbourhoodSearch, TabuSearch
 from .idle_bounds import IdleBounds
 from .layers import Layers
 from .protocol import Method
+from .real_relaxation import RealRelaxation
 from .single_total import SingleTotal
 
 # Of methods that expect the same cost, the earlier goes first.
@@ -18,4 +20,7 @@ METHODS: tuple[Method, ...] = (
     ExactReduction(),
     ExactArithmetic(),
     Layers(),
+    RealRelaxation(),
+    NeighbourhoodSearch(),
+    TabuSearch(),
 )

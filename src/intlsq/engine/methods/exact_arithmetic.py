@@ -9,11 +9,13 @@ from ..incumbents import Incumbents
 from ..model.floating import FloatObjective
 from ..model.problem import Problem
 from . import preconditions
-from .protocol import LAST_RESORT
+from .protocol import LAST_RESORT, Aim
 
 
 class ExactArithmetic:
     """The first choice for short numbers, which tie often, and otherwise the last resort."""
+
+    aim = Aim.PROOF
 
     def suits(self, problem: Problem) -> bool:
         objective = problem.objective
@@ -28,7 +30,7 @@ class ExactArithmetic:
         return LAST_RESORT
 
     def run(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work:
-        exact = problem.objective.exact()
+        exact = yield from preconditions.exact_in_slices(problem, context.control)
         incumbents.raise_bound(exact.floor)
         # The unknowns are the same, so the incumbents are too: no point found so far is lost.
         yield from context.solve(replace(problem, objective=exact), incumbents, context)

@@ -5,6 +5,8 @@ In that basis float64 can see the optimum, however skewed the columns were, and 
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..context import Context, Work
@@ -13,11 +15,13 @@ from ..model.bases import BasisCache
 from ..model.constraints import Constraints
 from ..model.equalities import AffineLattice, integer_solutions
 from ..model.exact import ExactObjective
-from ..model.numbers import Integers, affine, narrowed
+from ..model.numbers import affine, narrowed, product
 from ..model.problem import Problem
 from ..model.reduction import reduce_exactly
 from ..runtime.control import Control
+from ..runtime.slicing import in_slices
 from .preconditions import needs_reduction, setup_seconds
+from .protocol import Aim
 
 # An optimum more than so many bits from 0 is found exactly, which is dear. Float64 walks to a
 # nearer one in a few steps.
@@ -27,6 +31,8 @@ FAR_BITS = 200
 class ExactReduction:
     """Eliminate the equalities and reduce the basis, both exactly, and solve what is left."""
 
+    aim = Aim.PROOF
+
     def suits(self, problem: Problem) -> bool:
         return needs_reduction(problem)
 
@@ -34,27 +40,39 @@ class ExactReduction:
         return setup_seconds(problem)
 
     def run(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work:
-        feasible = integer_solutions(problem.constraints)
+        control, seconds = context.control, self.cost(problem)
+        given = problem.constraints
+        feasible = yield from in_slices(lambda: integer_solutions(given), seconds, control)
         if feasible is None or not feasible.dimension:
             incumbents.prove_only(None if feasible is None else feasible.start)
             return
-        objective = problem.objective.exact()
-        if problem.constraints.has_equalities:
-            objective = objective.substitute(feasible.basis, feasible.start)
-        change = _reducing_change(objective, context.control)
-        reduced = _rewritten(objective, change)
-        context.control.halt_if_overdue()
-
-        def mapped_back(u: Integers) -> Integers:
-            return affine(*feasible, affine(*change, u))
+        reduced, lattice = yield from in_slices(
+            lambda: _reduced(problem, feasible, control), seconds, control
+        )
 
         def relay(found: Incumbents) -> None:
-            incumbents.offer(mapped_back(found.best()))
+            incumbents.offer(affine(*lattice, found.best()))
             incumbents.raise_bound(found.lower_bound)
+            if incumbents.is_ahead_of(found):
+                found.offer(lattice.coordinates(incumbents.best()))
 
-        simpler = Problem(reduced, Constraints.none(reduced.n), problem.p, problem.max_rss)
+        simpler = replace(problem, objective=reduced, constraints=Constraints.none(reduced.n))
         found = yield from context.subproblem(simpler, relay)
-        incumbents.adopt(found, mapped_back(found.points()))
+        incumbents.adopt(found, affine(*lattice, found.points()))
+
+
+def _reduced(
+    problem: Problem, feasible: AffineLattice, control: Control
+) -> tuple[ExactObjective, AffineLattice]:
+    """Return the objective in a reduced basis of the feasible points, and that basis."""
+    objective = problem.objective.exact()
+    if problem.constraints.has_equalities:
+        objective = objective.substitute(feasible.basis, feasible.start)
+    change = _reducing_change(objective, control)
+    reduced = _rewritten(objective, change)
+    control.halt_if_overdue()
+    start = affine(*feasible, change.start[None, :])[0]
+    return reduced, AffineLattice(start, product(feasible.basis, change.basis))
 
 
 def _reducing_change(objective: ExactObjective, control: Control) -> AffineLattice:

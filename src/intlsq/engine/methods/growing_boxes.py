@@ -27,7 +27,9 @@ from ..model.rank import rank_error
 from ..model.rational import long_product
 from ..model.relaxation import BoxRelaxation
 from ..runtime.control import Control
-from .preconditions import setup_seconds
+from ..runtime.slicing import in_slices
+from .preconditions import exact_in_slices, setup_seconds
+from .protocol import Aim
 
 # Steps from a bound, beyond which float64 could not hold the other bound.
 WIDEST = 2**50
@@ -42,6 +44,8 @@ MOST_THIN_UNKNOWNS = 40
 class GrowingBoxes:
     """Solve within growing boxes, each of which holds every point up to some rss."""
 
+    aim = Aim.PROOF
+
     def suits(self, problem: Problem) -> bool:
         objective = problem.objective
         if not isinstance(objective, FloatObjective):
@@ -52,16 +56,19 @@ class GrowingBoxes:
         return setup_seconds(problem)
 
     def run(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work:
-        objective = problem.objective.exact()
-        cone = _Cone(objective, problem.constraints)
-        t = cone.direction()
+        control, seconds = context.control, self.cost(problem)
+        objective = yield from exact_in_slices(problem, control)
+        cone = yield from in_slices(lambda: _Cone(objective, problem.constraints), seconds, control)
+        t = yield from in_slices(cone.direction, seconds, control)
         if t is None:
             _refuse_if_dependent(problem, cone)
             return
-        level = _first_level(objective, problem.constraints, context.control)
+        level = yield from in_slices(
+            lambda: _first_level(objective, problem.constraints, control), seconds, control
+        )
         while True:
             level = level if problem.max_rss is None else min(level, problem.max_rss)
-            boxed = Problem(objective, cone.box(t, level), problem.p, level)
+            boxed = Problem(objective, cone.box(t, level), problem.p, level, problem.gap)
             relay = functools.partial(_relay, incumbents, level)
             found = yield from context.subproblem(boxed, relay)
             z = found.points()
@@ -70,6 +77,8 @@ class GrowingBoxes:
                 return
             incumbents.offer(z)
             relay(found)
+            if found.accepted:  # Points outside the box are above the level, and so above these.
+                incumbents.accept()
             if not found.proved:
                 return
             level *= LEVEL_GROWTH
@@ -78,6 +87,9 @@ class GrowingBoxes:
 def _relay(incumbents: Incumbents, level: Fraction, found: Incumbents) -> None:
     incumbents.offer(found.best())
     incumbents.raise_bound(min(found.lower_bound, level))
+    if incumbents.is_ahead_of(found):
+        best = incumbents.best()
+        found.offer(best[found.problem.constraints.hold_at(best)])
 
 
 def _is_thin_cone(problem: Problem) -> bool:

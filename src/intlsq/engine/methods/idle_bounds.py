@@ -13,7 +13,9 @@ from ..model.linalg import unit_diagonal
 from ..model.numbers import Floats, Integers, identity
 from ..model.objective import Objective
 from ..model.problem import Problem
+from ..runtime.slicing import in_slices
 from .preconditions import is_ready_for_a_tree, setup_seconds
+from .protocol import Aim
 
 # Below this eigenvalue of the Gram matrix with a unit diagonal, float64's real optimum says little.
 LEAST_EIGENVALUE = 1e-11
@@ -21,6 +23,8 @@ LEAST_EIGENVALUE = 1e-11
 
 class IdleBounds:
     """Solve the problem without its bounds, which gives a lower bound and perhaps the answer."""
+
+    aim = Aim.PROOF
 
     def suits(self, problem: Problem) -> bool:
         given = problem.constraints
@@ -33,7 +37,9 @@ class IdleBounds:
 
     def run(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work:
         box = problem.constraints
-        optimum = _real_optimum(problem.objective)
+        optimum = yield from in_slices(
+            lambda: _real_optimum(problem.objective), self.cost(problem), context.control
+        )
         if optimum is None or not ((optimum >= box.lo + 1) & (optimum <= box.hi - 1)).all():
             return
 
@@ -41,6 +47,8 @@ class IdleBounds:
             z = found.best() if z is None else z
             incumbents.offer(z[box.hold_at(z)])
             incumbents.raise_bound(found.lower_bound)
+            if incumbents.is_ahead_of(found):
+                found.offer(incumbents.best())
 
         unbounded = replace(problem, constraints=Constraints.none(problem.n))
         found = yield from context.subproblem(unbounded, relay)

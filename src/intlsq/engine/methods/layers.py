@@ -20,7 +20,7 @@ from ..model.exact import ExactObjective
 from ..model.numbers import Floats, Indices, Integers, narrowed
 from ..model.problem import Problem
 from ..model.rational import integer_matrix
-from .protocol import LAST_RESORT
+from .protocol import LAST_RESORT, Aim
 
 # Each coarse point costs a solve of its own, so more of them would look like a hang.
 MOST_COARSE_POINTS = 4096
@@ -41,6 +41,8 @@ class Split(NamedTuple):
 
 class Layers:
     """The last resort for an exact objective."""
+
+    aim = Aim.PROOF
 
     def suits(self, problem: Problem) -> bool:
         return problem.objective.is_exact and problem.n > 1

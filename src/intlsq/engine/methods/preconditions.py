@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
+
 import numpy as np
 
 from ..model.exact import ExactObjective
 from ..model.floating import FloatObjective
 from ..model.problem import Problem
+from ..runtime.control import Control
+from ..runtime.slicing import in_slices
 
 # An exact Gram matrix of up to so many products takes about as long as a short search.
 CHEAP_GRAM = 10**7
@@ -42,4 +46,17 @@ def needs_reduction(problem: Problem) -> bool:
 
 def setup_seconds(problem: Problem) -> float:
     """Return roughly how long it takes to factor and reduce the objective."""
-    return 1e-3 + (3e-8 if problem.objective.is_exact else 1e-9) * problem.n**3
+    n = problem.n
+    factoring = (3e-8 if problem.objective.is_exact else 1e-9) * n**3
+    return (
+        1e-3
+        + factoring
+        + (1e-10 * problem.objective.rows + 1e-7 * len(problem.constraints.C)) * n * n
+    )
+
+
+def exact_in_slices(problem: Problem, control: Control) -> Generator[None, None, ExactObjective]:
+    """Return the exact objective, which may take long to form."""
+    objective = problem.objective
+    seconds = 0.0 if objective.has_exact else (1e-6 + 1e-9 * objective.rows) * problem.n**2
+    return in_slices(objective.exact, seconds, control)

@@ -6,6 +6,7 @@ Dynamic programming over the running total then tries all cheap departures from 
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from typing import NamedTuple
@@ -18,6 +19,8 @@ from ..model.numbers import narrowed
 from ..model.parabola import Parabola, greatest_sum, parabolas_of
 from ..model.problem import Problem
 from ..runtime.control import Control
+from ..runtime.slicing import heed, in_slices
+from .protocol import Aim
 
 # A table of more steps than this takes seconds in Python, and a tree is then the better bet.
 MOST_STEPS = 3 * 10**6
@@ -48,6 +51,8 @@ class Path(NamedTuple):
 class SingleTotal:
     """Apportionment, and the like."""
 
+    aim = Aim.PROOF
+
     def suits(self, problem: Problem) -> bool:
         C = problem.constraints.C
         if not (problem.objective.is_exact and len(C) == 1 and problem.n > 1 and C.all()):
@@ -65,7 +70,10 @@ class SingleTotal:
             incumbents.prove_infeasible()
             return
         parabolas = parabolas_of(problem)
-        multiplier = _multiplier(parabolas, row, total)
+        control, seconds = context.control, self.cost(problem)
+        multiplier = yield from in_slices(
+            functools.partial(_multiplier, parabolas, row, total), seconds, control
+        )
         parabolas = _with_multiplier(parabolas, row, multiplier)
         least = sum(q.at(q.best()) for q in parabolas) - multiplier * total
         incumbents.raise_bound(objective.scale * (least + objective.constant))
@@ -76,7 +84,8 @@ class SingleTotal:
         slack = max(min(q.a for q in parabolas) >> FIRST_SLACK_BITS, 1)
         while True:
             slack = int(most_slack if p is None else min(slack, most_slack))
-            cheapest = _cheapest(parabolas, row, total, slack, p, context.control)
+            table = functools.partial(_cheapest, parabolas, row, total, slack, p, control)
+            cheapest = yield from in_slices(table, seconds, control)
             if cheapest is None:
                 return
             if len(cheapest) == p or slack == most_slack:
@@ -102,6 +111,7 @@ def _multiplier(parabolas: list[Parabola], row: list[int], total: int) -> int:
     """Return a whole multiplier near that at which the best values' total crosses the one asked."""
 
     def surplus(multiplier: int) -> int:
+        heed()
         shifted = _with_multiplier(parabolas, row, multiplier)
         return sum(c * q.best() for q, c in zip(shifted, row, strict=True)) - total
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .numbers import Floats, Indices, Integers, Mask, affine
+from .numbers import EXACT_IN_FLOAT, Floats, Indices, Integers, Mask, affine, largest, whole
 
 # Within bounds this wide, a reduced lattice is usually a better tree than the box.
 WIDE_RANGE = 16
@@ -85,6 +85,11 @@ class Constraints:
         others[unknowns] = 0
         d = -affine(-self.d, self.C, others[None, :])[0]
         return Constraints(self.lo[unknowns], self.hi[unknowns], self.C[:, unknowns], d)
+
+    def obvious_point(self) -> Integers:
+        """Return the point of the box nearest to 0 as a row, if it is feasible and fits int64."""
+        z = whole(np.clip(0.0, self.lo, self.hi)[None, :])
+        return z[self.hold_at(z) & (largest(z) < EXACT_IN_FLOAT)]
 
     def hold_at(self, z: Integers) -> Mask:
         """Return which rows of z meet the bounds and the equalities."""

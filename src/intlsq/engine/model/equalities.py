@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..runtime.slicing import heed
 from .constraints import Constraints
-from .numbers import Integers, identity, narrowed, whole
+from .numbers import EXACT_IN_FLOAT, Integers, affine, identity, largest, narrowed, no_points, whole
 from .rational import entries, integer_matrix, rounded_solution
 
 # Euclid's steps let entries grow. Beyond these, they are worth the cost of an LLL reduction.
@@ -25,6 +26,14 @@ class AffineLattice(NamedTuple):
     def dimension(self) -> int:
         """The length of u."""
         return self.basis.shape[1]
+
+    def coordinates(self, z: Integers) -> Integers:
+        """Return the u of those rows of z for which float64 can find it."""
+        if max(largest(self.basis), largest(self.start), largest(z)) >= EXACT_IN_FLOAT:
+            return no_points(self.dimension)
+        steps = (z - self.start).astype(float)
+        u = whole(np.rint(np.linalg.lstsq(self.basis.astype(float), steps.T)[0].T))
+        return u[(affine(*self, u) == z).all(axis=1)]
 
 
 def integer_solutions(constraints: Constraints) -> AffineLattice | None:
@@ -53,7 +62,9 @@ def independent_generators(X: Integers) -> Integers:
 
 def _intersect(lattice: AffineLattice, row: Integers, total: int) -> AffineLattice | None:
     """Return the lattice's points that have row . z = total."""
-    basis, values = _euclid(lattice.basis, row @ lattice.basis)
+    heed()
+    used = np.flatnonzero(row)
+    basis, values = _euclid(lattice.basis, row[used] @ lattice.basis[used])
     missing = total - row @ lattice.start
     if not values.any():
         return None if missing else lattice
@@ -66,11 +77,14 @@ def _intersect(lattice: AffineLattice, row: Integers, total: int) -> AffineLatti
 
 def _euclid(basis: Integers, values: Integers) -> tuple[Integers, Integers]:
     """Combine the columns until at most one has a value that is not zero."""
+    basis = basis.copy()
     while np.count_nonzero(values) > 1:
+        heed()
         pivot = min(np.flatnonzero(values), key=lambda j: abs(values[j]))
         nearest_quotients = (2 * values + values[pivot]) // (2 * values[pivot])
         nearest_quotients[pivot] = 0
-        basis = basis - np.outer(basis[:, pivot], nearest_quotients)
+        rows, columns = np.flatnonzero(basis[:, pivot]), np.flatnonzero(nearest_quotients)
+        basis[np.ix_(rows, columns)] -= np.outer(basis[rows, pivot], nearest_quotients[columns])
         values = values - values[pivot] * nearest_quotients
     return basis, values
 

@@ -71,6 +71,10 @@ class ExactObjective:
         return 1 << max(largest(self.G.diagonal()).bit_length() - 1, 0)
 
     @property
+    def rows(self) -> int:
+        return self.n
+
+    @property
     def unit(self) -> Fraction:
         return self.scale * self._divisor
 
@@ -115,6 +119,9 @@ class ExactObjective:
         high = np.array([baseline.excess_above(rss) for rss in values])
         return Interval(low, high)
 
+    def rounding_level(self, z: Integers) -> float:
+        return 0.0  # The data that it came from are no longer known.
+
     def ranks(self, z: Integers) -> Integers:
         return self.numerators(z)
 
@@ -127,7 +134,6 @@ class ExactObjective:
         return (long_product(points, self.H) * points.astype(object)).sum(axis=1)
 
     def rss(self, z: Integers) -> list[Fraction]:
-        """Return f at each row of z."""
         return [self.scale * value for value in self.numerators(z).tolist()]
 
     def values(self, z: Integers) -> tuple[Floats, Floats]:
@@ -200,5 +206,4 @@ def _congruent(H: Integers, T: Integers) -> Integers:
     only_selects = np.count_nonzero(T) == columns and (T[chosen, np.arange(columns)] == 1).all()
     if only_selects:
         return H[np.ix_(chosen, chosen)]
-    right = integer_matrix(T)
-    return entries(right.transpose() * integer_matrix(H) * right)
+    return long_product(T.T, long_product(H, T))

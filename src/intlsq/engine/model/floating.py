@@ -6,6 +6,7 @@ docs/guarantees.md sets out the analysis.
 from __future__ import annotations
 
 import math
+from collections.abc import Generator
 from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
@@ -15,9 +16,11 @@ from numpy.typing import ArrayLike
 
 from ...kernels.dense import EPS
 from ..runtime.control import Control, Halted
+from ..runtime.slicing import in_slices
+from .approximation import Approximation
 from .constraints import Constraints
 from .exact import ExactObjective
-from .gram import correlated_ranks, exact_objective
+from .gram import correlated_ranks, exact_objective, rss_by_rows
 from .linalg import lengths
 from .local import Baseline, Gram, Interval, LocalObjective
 from .matrices import RANGE, Factors, Model
@@ -72,7 +75,12 @@ class FloatObjective:
         self.floor = Fraction(0)
         self.bases = model.float_bases
         self._exact: ExactObjective | None = None
+        self._approximation: Approximation | None = None
         self._coercive: tuple[Constraints, bool] | None = None
+
+    @property
+    def rows(self) -> int:
+        return self.model.m
 
     @property
     def norm_error(self) -> float:
@@ -105,6 +113,23 @@ class FloatObjective:
         if factors is None:
             raise Imprecise
         return factors
+
+    @property
+    def _real_factors(self) -> Factors:
+        factors = self.model.real_factors(self.control)
+        if factors is None:
+            raise Imprecise
+        return factors
+
+    def approximate(self) -> Generator[None, None, Approximation]:
+        """Return the objective as heuristics see it."""
+        if self._approximation is None:
+            seconds = Approximation.seconds(self.model)
+            made = yield from in_slices(
+                lambda: Approximation(self.model, self.y), seconds, self.control
+            )
+            self._approximation = self._approximation or made
+        return self._approximation
 
     def gram(self, Z: Integers) -> Gram:
         if largest(Z) >= EXACT_IN_FLOAT:
@@ -141,6 +166,20 @@ class FloatObjective:
         """Return x and rss for each row of z."""
         return self._evaluate(z)[:2]
 
+    def rss(self, z: Integers) -> list[Fraction]:
+        # For a few points, residuals are far cheaper than the exact Gram matrix.
+        if self.has_exact or self.model.k or self.model.cov is not None or len(z) > self.n:
+            return self.exact().rss(z)
+        return rss_by_rows(self.model, self.y, z)
+
+    def rounding_level(self, z: Integers) -> float:
+        if not self._in_range(z):
+            return 0.0
+        terms = np.abs(z).max(axis=0).astype(float) @ self.model.length_bounds[self.model.k :]
+        target = np.linalg.norm(self.model.whiten(np.abs(self.y)[:, None]))
+        # Decimals are rounded once, but y has often been summed in float64 too.
+        return float(8 * EPS * (terms + target)) ** 2
+
     def ranks(self, z: Integers) -> Integers:
         model = self.model
         if not self.has_exact and model.correlated and 2 * len(z) < self.n:
@@ -152,15 +191,16 @@ class FloatObjective:
         order = np.argsort(rss, kind="stable")
         doubtful = overlapping(rss[order] - error.max(), rss[order] + error.max())
         if len(doubtful):
-            exact = self.exact().numerators(z[order[doubtful]])
+            exact = np.array(self.rss(z[order[doubtful]]))
             order[doubtful] = order[doubtful[np.argsort(exact, kind="stable")]]
         return np.argsort(order)
 
     def _in_range(self, z: Integers) -> bool:
-        return self._data_in_range and largest(z) < EXACT_IN_FLOAT
+        return self.in_range and largest(z) < EXACT_IN_FLOAT
 
     @cached_property
-    def _data_in_range(self) -> bool:
+    def in_range(self) -> bool:
+        """Whether float64 can hold the squares of the data."""
         return bool(np.abs(self.y).max(initial=0) < RANGE**2) and self.model.in_range
 
     def _evaluate(self, z: Integers) -> tuple[Floats, Floats, Floats]:
@@ -180,12 +220,12 @@ class FloatObjective:
         length = np.sqrt(squares) + TINY
         rounding = (model.m + 4) * EPS * model.magnification(raw.T) + model.norm_error
         # What compensated products leave: the square of the usual bound on a dot product.
-        leftover = ((2 * (k + self.n) + 4) * EPS) ** 2 * (np.abs(points) @ model.column_lengths)
+        leftover = ((2 * (k + self.n) + 4) * EPS) ** 2 * (np.abs(points) @ model.length_bounds)
         r_error = rounding * length + leftover + TINY
         rss_error = 4 * length * r_error + 2 * r_error**2
         if not k:
             return Fit(points[:, :0], r, r_error, np.zeros(len(z)), squares, rss_error)
-        factors = self.factors
+        factors = self._real_factors
         in_span = lengths((self._products(r, k) @ factors.inverse).T)
         leak = in_span + factors.span_error * length
         rss_error += 4 * factors.span_error * length * leak
@@ -199,7 +239,7 @@ class FloatObjective:
         points[:, k:] = z
         raw = model.residuals(self.y, points)
         for _ in range(REFINEMENTS if k else 0):
-            inverse = self.factors.inverse
+            inverse = self._real_factors.inverse
             points[:, :k] += self._products(model.whiten(raw.T).T, k) @ inverse @ inverse.T
             raw = model.residuals(self.y, points)
         return points, raw

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...errors import InputError, PrecisionError
 from ..runtime.control import Control
+from ..runtime.slicing import heed
 from .exact import ExactObjective
 from .matrices import Model
 from .numbers import Floats, Integers
@@ -60,6 +61,15 @@ def one_column_objective(column: Floats, y: Floats, weights: Floats | None) -> E
     return ExactObjective((X * w) @ X.T, scale / (common * common))
 
 
+def rss_by_rows(model: Model, y: Floats, z: Integers) -> list[Fraction]:
+    """Return f at each row of z from its residual, for a model with no A and no covariance."""
+    used = np.flatnonzero(z.any(axis=0))
+    X, unit = as_integers(_joined(model.M[:, used], y))
+    residuals = long_product(X, np.column_stack([z[:, used], np.ones(len(z), np.int64)]).T)
+    w, scale = (1, Fraction(1)) if model.weights is None else as_integers(model.weights)
+    return [total * scale * unit * unit for total in (residuals.T**2 * w).sum(axis=1)]
+
+
 def correlated_ranks(model: Model, y: Floats, z: Integers) -> Integers:
     """Return a multiple of f at each row of z. For a few points, this beats the whole objective."""
     X = as_integers(_joined(model.M, y))[0]
@@ -102,9 +112,7 @@ def _plain_gram(X: Floats, weights: Floats | None) -> Scaled:
     if weights is not None:
         w, weight_unit = as_integers(weights)
         left, scale = left * w, scale * weight_unit
-    if X.size <= FEW_ENTRIES:
-        return Scaled(left @ right, scale)
-    return Scaled(entries(integer_matrix(left) * integer_matrix(right)), scale)
+    return Scaled(left @ right if X.size <= FEW_ENTRIES else long_product(left, right), scale)
 
 
 def _sliced_gram(X: Floats) -> Scaled | None:
@@ -117,10 +125,12 @@ def _sliced_gram(X: Floats) -> Scaled | None:
     digits = np.zeros((2 * len(slices) - 1, X.shape[1], X.shape[1]), np.int64)
     for i, upper in enumerate(slices):
         for j in range(i, len(slices)):
+            heed()
             block = (upper.T @ slices[j]).astype(np.int64)
             digits[i + j] += block if i == j else block + block.T
     H = digits[0].astype(object)
     for digit in digits[1:]:
+        heed()
         H = (H << SLICE_BITS) + digit.astype(object)
     shifts = (exponents - exponents.min()).astype(object)
     scale = Fraction(4) ** (int(exponents.min()) - SLICE_BITS * len(slices))

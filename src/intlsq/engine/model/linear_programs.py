@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ...kernels.compiler import paused
+from .numbers import Integers
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
@@ -13,9 +18,14 @@ if TYPE_CHECKING:
 SOLVED = 0
 
 
-def linprog() -> Callable[..., OptimizeResult]:
-    """Return SciPy's `linprog`. It is imported late, as that takes longer than most solves."""
+def linprog(seconds: float = math.inf) -> Callable[..., OptimizeResult]:
+    """Return SciPy's `linprog` with a time limit. It is imported late, as that is slow."""
     with paused():
         import scipy.optimize
 
-    return scipy.optimize.linprog
+    return functools.partial(scipy.optimize.linprog, options={"time_limit": max(seconds, 0.0)})
+
+
+def is_quick_to_state(rows: Integers, seconds: float) -> bool:
+    """Return whether SciPy can hand these rows to HiGHS in that time. No limit cuts that short."""
+    return 5e-8 * rows.size + 1e-6 * int(np.count_nonzero(rows)) < seconds

@@ -11,7 +11,15 @@ import numpy as np
 from ...kernels.dense import EPS, residuals
 from ..runtime.control import Control
 from .bases import BasisCache
-from .linalg import accurate_product, inverse_upper, lengths, padded, padded_rows, upper_factor
+from .linalg import (
+    accurate_product,
+    in_row_blocks,
+    inverse_upper,
+    lengths,
+    padded,
+    padded_rows,
+    upper_factor,
+)
 from .numbers import Floats, Indices, has_few_bits
 
 # Magnitudes within this factor of 1 keep every product and its rounding error in range.
@@ -79,7 +87,8 @@ class Model:
         self.weights = weights
         self.cov = cov
         self._columns = np.zeros((self.k + self.n, padded(self.m)))
-        for rows in self._row_blocks():
+        for start in range(0, self.m, step := max(BLOCK_ENTRIES // (self.k + self.n), 64)):
+            rows = slice(start, min(start + step, self.m))
             self._columns[: self.k, rows] = A[rows].T
             self._columns[self.k :, rows] = B[rows].T
         self.M = self._columns[:, : self.m].T
@@ -134,12 +143,30 @@ class Model:
         return has_few_bits(self.M[:, -1], SHORT_BITS) and has_few_bits(self.M, SHORT_BITS)
 
     @cached_property
-    def column_lengths(self) -> Floats:
-        """The length of each weighted column of M."""
-        if self._triangle is not None:
-            return lengths(self._triangle)
-        squares = sum(lengths(self.whiten(self.M, rows)) ** 2 for rows in self._row_blocks())
-        return np.sqrt(squares + np.zeros(self.k + self.n))
+    def length_bounds(self) -> Floats:
+        """The length of each weighted column of M; under a covariance, a cheap bound above it."""
+        if self._whitening is None:
+            return lengths(self.M)
+        if self.correlated:
+            return lengths(self._whitening) @ np.abs(self.M)
+        return np.sqrt(np.einsum("i,ij,ij->j", self._whitening**2, self.M, self.M))
+
+    def whitened_columns(self) -> Floats:
+        """Return the weighted columns of M as rows, which must not be changed."""
+        W, columns = self._whitening, self.M.T
+        if W is None:
+            return columns
+        return in_row_blocks(columns, lambda X: X @ W.T, W.size) if self.correlated else columns * W
+
+    @cached_property
+    def _real_part(self) -> Model:
+        part = Model(self.M[:, : self.k], self.M[:, :0], self.weights, self.cov)
+        part._whitening, part.norm_error = self._whitening, self.norm_error
+        return part
+
+    def real_factors(self, control: Control) -> Factors | None:
+        """Return factors whose `inverse` and `span_error` serve, without factoring B for them."""
+        return (self if self._is_factored else self._real_part).factors(control)
 
     @cached_property
     def _whitening(self) -> Floats | None:
@@ -200,21 +227,24 @@ class Model:
     def factors(self, control: Control) -> Factors | None:
         """Return the factors, or None if float64 is not enough for them."""
         if not self._is_factored:
-            self._factors = self._factor(self.triangle(control)) if self.in_range else None
+            self._factors = self._factor(control) if self.in_range else None
             self._is_factored = True
         return self._factors
 
-    def _factor(self, R: Floats) -> Factors | None:
-        k, sizes = self.k, self.column_lengths
-        inverse = inverse_upper(R[:k, :k])
+    def _factor(self, control: Control) -> Factors | None:
+        k = self.k
         magnification = self.magnification(self.M)
         product_error = 2 * EPS * (self.m + k + self.n + 8) * magnification
-        summands = self.m + len(R) * len(self._row_blocks())
-        error = 2 * EPS * (summands + 8) * (len(R) + magnification)
         if not k and self.m <= 2 * self.n:
             # The columns themselves are no dearer to work with than R, and have far less error.
             R = np.ascontiguousarray(self.whiten(self.M))
             error = product_error
+        else:
+            R = self.triangle(control)
+            summands = self.m + len(R) * len(self._row_blocks())
+            error = 2 * EPS * (summands + 8) * (len(R) + magnification)
+        sizes = lengths(R)
+        inverse = inverse_upper(R[:k, :k])
         span_error = error * float(sizes[:k] @ lengths(inverse.T))
         columns_are_accurate = error < WORST_COLUMN_ERROR and span_error < WORST_COLUMN_ERROR
         if not (columns_are_accurate and self.norm_is_accurate):

@@ -26,6 +26,10 @@ class Objective(Protocol):
     bases: BasisCache
 
     @property
+    def rows(self) -> int:
+        """The rows of a matrix whose Gram matrix is G, for estimates of time."""
+
+    @property
     def unit(self) -> Fraction:
         """What 1 stands for in G, in b and in an excess."""
 
@@ -52,6 +56,12 @@ class Objective(Protocol):
 
     def excess(self, z: Integers, baseline: Baseline) -> Interval:
         """Return bounds on the excess of each row of z. They are infinite if nothing is known."""
+
+    def rss(self, z: Integers) -> list[Fraction]:
+        """Return f at each row of z, exactly."""
+
+    def rounding_level(self, z: Integers) -> float:
+        """Return the rss that rounding the data could leave if these points fitted exactly."""
 
     def ranks(self, z: Integers) -> Integers:
         """Return numbers that are in the same order as the exact f at each row of z."""

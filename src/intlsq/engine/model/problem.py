@@ -2,14 +2,43 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime.checkpoint import fingerprint
 from .constraints import Constraints
 from .objective import Objective
+
+
+class Gap(NamedTuple):
+    """By how much an unseen point may beat the p-th: a part of its rss, or an amount.
+
+    `rounding` says that a fit to the rounding of the data will do, if a proof is out of reach.
+    """
+
+    relative: float = 0.0
+    absolute: float = 0.0
+    rounding: bool = False
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether there is no margin."""
+        return not (self.relative or self.absolute)
+
+    def sufficient_bound(self, rss: Fraction) -> Fraction:
+        """Return a bound on the unseen points that is enough when the p-th has this rss."""
+        if self.absolute == math.inf or self.relative >= 1:
+            return Fraction(0)
+        margin = max(Fraction(self.relative) * rss, Fraction(self.absolute))
+        # A little less, so that the gap still holds once the result is rounded.
+        return max(rss - margin * Fraction(1 - 2.0**-20), Fraction(0))
+
+
+NO_GAP = Gap()
 
 
 @dataclass(frozen=True)
@@ -23,6 +52,7 @@ class Problem:
     constraints: Constraints
     p: int | None = 1
     max_rss: Fraction | None = None
+    gap: Gap = NO_GAP
 
     @property
     def n(self) -> int:

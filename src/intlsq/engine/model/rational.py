@@ -7,10 +7,13 @@ from fractions import Fraction
 import flint
 import numpy as np
 
+from ..runtime.slicing import heed
 from .numbers import Floats, Integers
 
 # Below so many products, converting to FLINT's matrices costs more than it saves.
 FEW_PRODUCTS = 2000
+# FLINT holds the interpreter until a product is done, so a large one goes in parts of this size.
+PRODUCTS_PER_CALL = 5 * 10**6
 
 
 def integer_matrix(X: Integers) -> flint.fmpz_mat:
@@ -27,7 +30,13 @@ def long_product(X: Integers, Y: Integers) -> Integers:
     """Return X Y as an array of Python's integers."""
     if X.size * Y.shape[1] <= FEW_PRODUCTS or 1 in (len(X), Y.shape[1]):
         return X.astype(object) @ Y.astype(object)
-    return entries(integer_matrix(X) * integer_matrix(Y))
+    right = integer_matrix(Y)
+    step = max(PRODUCTS_PER_CALL // Y.size, 1)
+    blocks = []
+    for start in range(0, len(X), step):
+        heed()
+        blocks.append(entries(integer_matrix(X[start : start + step]) * right))
+    return np.vstack(blocks)
 
 
 def rounded_solution(A: flint.fmpz_mat, b: flint.fmpz_mat) -> Integers:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from ..context import Context, Work
+from ..context import Context, StepWork
 from ..incumbents import Incumbents
 from ..model.problem import Problem
 from .blocks import split_into_blocks
@@ -17,7 +17,9 @@ from .rank import check_rank
 class Step(Protocol):
     """A presolve step."""
 
-    def __call__(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work | None:
+    def __call__(
+        self, problem: Problem, incumbents: Incumbents, context: Context
+    ) -> StepWork | None:
         """Return the work that solves the problem by way of simpler ones, if there are any.
 
         A step may instead prove the incumbents at once, or raise an error for the user.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..model.exact import ExactObjective
 from ..model.floating import FloatObjective
 from ..model.local import Baseline
 from ..model.numbers import Integers, narrowed
-from ..model.problem import Problem
+from ..model.problem import NO_GAP, Gap, Problem
 from .components import Block, exact_blocks, float_blocks
 from .merging import FIRST_OF_EACH, Choice, merge
 
@@ -64,14 +65,28 @@ class _Sum:
         # A second point shows whether a block's list needs to be any longer.
         count = 1 if problem.p in (1, None) else 2
         self.found = [Incumbents(self._problem_of(block, count, None)) for block in self.blocks]
+        best = incumbents.best()
+        for block, found in zip(self.blocks, self.found, strict=True) if len(best) else ():
+            found.offer(best[:, block.unknowns])
         self._proved_rss: dict[Incumbents, Fraction] = {}
 
     def _problem_of(self, block: Block, p: int | None, max_rss: Fraction | None) -> Problem:
-        return Problem(block.objective, self.problem.constraints.among(block.unknowns), p, max_rss)
+        constraints = self.problem.constraints.among(block.unknowns)
+        return Problem(block.objective, constraints, p, max_rss, self._gap)
+
+    @cached_property
+    def _gap(self) -> Gap:
+        """A gap for each block such that theirs add up to no more than the whole's."""
+        gap = self.problem.gap
+        if self.problem.p != 1 or self.problem.max_rss is not None:
+            return NO_GAP
+        if gap.relative and self.constant >= 0:
+            return gap._replace(absolute=0.0)
+        return gap._replace(relative=0.0, absolute=gap.absolute / len(self.blocks))
 
     def solve(self) -> Work:
         yield from self._solve_each()
-        if self.incumbents.proved:
+        if self.incumbents.finished:
             return
         lists = [found.points() for found in self.found]
         all_proved = all(found.proved for found in self.found)
@@ -79,7 +94,9 @@ class _Sum:
             self.incumbents.prove(self._points(lists, [FIRST_OF_EACH]))
             return
         self._relay()
-        if all(map(len, lists)) and (all_proved or self.problem.p != 1):
+        if not all_proved and all(found.finished for found in self.found):
+            self.incumbents.accept()
+        elif all(map(len, lists)) and (all_proved or self.problem.p != 1):
             yield from self._combine(lists)
 
     def _solve_each(self) -> Work:
@@ -95,6 +112,9 @@ class _Sum:
                 for seconds_left in work:
                     if turns >= len(self.found):
                         self._relay()
+                        self.incumbents.review()
+                        if self.incumbents.finished:
+                            return
                     yield seconds_left and seconds_left * len(queue)
                     if control.seconds > ends_at:
                         queue.rotate(-1)
@@ -126,7 +146,7 @@ class _Sum:
         """Merge the blocks' lists, and lengthen those that the merge runs to the end of."""
         problem, control = self.problem, self.context.control
         while True:
-            costs = [b.objective.exact().rss(z) for b, z in zip(self.blocks, lists, strict=True)]
+            costs = [b.objective.rss(z) for b, z in zip(self.blocks, lists, strict=True)]
             least = sum((own[0] for own in costs), self.constant)
             slack = None if problem.max_rss is None else problem.max_rss - least
             extras = [[cost - own[0] for cost in own] for own in costs]

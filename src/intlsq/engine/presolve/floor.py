@@ -9,7 +9,7 @@ import contextlib
 
 import numpy as np
 
-from ..context import Context, Work
+from ..context import GO_ON, Context, StepWork
 from ..incumbents import Incumbents
 from ..model.constraints import WIDE_RANGE, Constraints
 from ..model.exact import ExactObjective
@@ -24,8 +24,8 @@ MOST_UNKNOWNS = 40
 RIDGE = 2.0**-80
 
 
-def raise_floor(problem: Problem, incumbents: Incumbents, context: Context) -> Work | None:
-    """Solve the problem once its objective's floor is the least rss of any integer point."""
+def raise_floor(problem: Problem, incumbents: Incumbents, context: Context) -> StepWork | None:
+    """Raise the objective's floor to the least rss of any integer point."""
     objective, constraints = problem.objective, problem.constraints
     if not isinstance(objective, ExactObjective) or objective.floor_was_sought:
         return None
@@ -35,7 +35,7 @@ def raise_floor(problem: Problem, incumbents: Incumbents, context: Context) -> W
         return None
     objective.floor_was_sought = True
     rest = _without_cancelling_vectors(objective, context)
-    return None if rest is None else _solve_with_floor(rest, problem, incumbents, context)
+    return None if rest is None else _set_floor(rest, problem, incumbents, context)
 
 
 def _without_cancelling_vectors(
@@ -54,11 +54,11 @@ def _without_cancelling_vectors(
     return None
 
 
-def _solve_with_floor(
+def _set_floor(
     rest: ExactObjective, problem: Problem, incumbents: Incumbents, context: Context
-) -> Work:
+) -> StepWork:
     found = yield from context.subproblem(Problem(rest, Constraints.none(rest.n)))
     if found.proved:
         problem.objective.floor = rest.rss(found.points())[0]
         incumbents.raise_bound(problem.objective.floor)
-    yield from context.solve(problem, incumbents, context)
+    return GO_ON

@@ -7,37 +7,53 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..context import Context, Work
+from ...kernels.compiler import now
+from ..context import Context, StepWork
 from ..incumbents import Incumbents
 from ..model.constraints import Bound, Constraints
 from ..model.numbers import EXACT_IN_FLOAT, Floats
 from ..model.problem import Problem
+from ..runtime.slicing import heed, in_slices
 from .infeasibility import is_refuted
 
 # Passes over the equalities. Bounds can creep by one a pass for ever, and most settle in a few.
 MOST_PASSES = 20
+# Tightening, and the search for a refutation, may each take this part of the time left.
+TIME_SHARE = 0.1
+UNHURRIED_ENTRIES = 10**5
 
 
-def propagate_equalities(problem: Problem, incumbents: Incumbents, context: Context) -> Work | None:
+def propagate_equalities(
+    problem: Problem, incumbents: Incumbents, context: Context
+) -> StepWork | None:
     """Solve the problem without its empty equalities, within the bounds that the others imply."""
     given = problem.constraints
-    if given.propagated:
-        return None
-    tighter = _tightened(given)
-    if tighter is None or is_refuted(tighter):
-        incumbents.prove_infeasible()
-        return None
-    if tighter is given:
-        return None
-    return context.solve(replace(problem, constraints=tighter), incumbents, context)
-
-
-def _tightened(given: Constraints) -> Constraints | None:
-    """Return constraints that allow the same points, or None if they allow none."""
     if (given.lo > given.hi).any():
-        return None
-    if not given.has_equalities:
-        return given
+        incumbents.prove_infeasible()
+    elif given.has_equalities and not given.propagated:
+        return _solve_tightened(problem, incumbents, context)
+    return None
+
+
+def _solve_tightened(problem: Problem, incumbents: Incumbents, context: Context) -> StepWork:
+    given, control = problem.constraints, context.control
+    # Most of the time must be left for finding a point.
+    seconds = TIME_SHARE * control.seconds_left
+
+    def tighten() -> Constraints | None:
+        tighter = _tightened(given, now() + seconds)
+        return None if tighter is None or is_refuted(tighter, seconds) else tighter
+
+    tighter = yield from in_slices(tighten, 2e-6 * given.C.size, control)
+    if tighter is None:
+        incumbents.prove_infeasible()
+    else:
+        yield from context.solve(replace(problem, constraints=tighter), incumbents, context)
+    return None
+
+
+def _tightened(given: Constraints, deadline: float) -> Constraints | None:
+    """Return constraints that allow the same points, or None if they allow none."""
     used = (given.C != 0).any(axis=1)
     if given.d[~used].any():
         return None
@@ -45,7 +61,7 @@ def _tightened(given: Constraints) -> Constraints | None:
     if not given.has_bounds:
         return kept
     lo, hi = given.whole_bounds()
-    if not _propagate(kept, lo, hi):
+    if not _propagate(kept, lo, hi, deadline):
         return None
     return replace(kept, lo=np.fmax(_floats(lo), given.lo), hi=np.fmin(_floats(hi), given.hi))
 
@@ -55,12 +71,16 @@ def _floats(bounds: list[Bound]) -> Floats:
     return np.array([v if abs(v) < EXACT_IN_FLOAT else np.nan for v in bounds], float)
 
 
-def _propagate(constraints: Constraints, lo: list[Bound], hi: list[Bound]) -> bool:
+def _propagate(constraints: Constraints, lo: list[Bound], hi: list[Bound], deadline: float) -> bool:
     """Tighten the bounds in place. Return False if they cross."""
-    rows = [{int(j): int(row[j]) for j in np.flatnonzero(row)} for row in constraints.C]
     for _ in range(MOST_PASSES):
         before = lo + hi
-        for row, total in zip(rows, constraints.d.tolist(), strict=True):
+        for dense, total in zip(constraints.C, constraints.d.tolist(), strict=True):
+            # Bounds are part of a search's name in a checkpoint, so only a large matrix is hurried.
+            if heed() and constraints.C.size > UNHURRIED_ENTRIES and now() > deadline:
+                break
+            columns = np.flatnonzero(dense)
+            row = dict(zip(columns.tolist(), dense[columns].tolist(), strict=True))
             _propagate_row(row, total, lo, hi)
             _propagate_row({j: -c for j, c in row.items()}, -total, lo, hi)
         if any(low > high for low, high in zip(lo, hi, strict=True)):

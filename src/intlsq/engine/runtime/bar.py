@@ -55,6 +55,8 @@ class Bar:
 
     def _draw(self, progress: Progress, fraction: float, remark: str) -> None:
         best = f"rss {progress.rss:.6g}, " if progress.rss < math.inf else ""
+        if best:
+            best += f"gap {100 * progress.gap:.3g}%, "
         text = f"{best}{progress.nodes:.3g} nodes, {remark}"
         self._display.update(self._task, completed=fraction, description=text)
         if self._cell is None:

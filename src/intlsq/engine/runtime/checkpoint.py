@@ -48,12 +48,14 @@ class Checkpoint:
 
     Attributes:
         records: A problem may become many searches; each is here under its own fingerprint.
+        points: The best points of the whole problem, which may come from no search.
     """
 
     def __init__(self, path: str, problem_fingerprint: str) -> None:
         if "\0" in path:
             raise InputError(f"checkpoint {path!r} is no path: it holds a NUL character")
         self.records: dict[str, Record] = {}
+        self.points: list[list[int]] = []
         self._path = Path(os.path.realpath(path))
         self._problem = problem_fingerprint
         self._running: dict[Callable[[], Record], str] = {}
@@ -84,14 +86,17 @@ class Checkpoint:
             del self._running[describe]
             self.records[key] = describe()
 
-    def save_if_due(self) -> None:
-        """Save, if the last save is long enough ago."""
+    def is_due(self) -> bool:
+        """Return whether the last save is long enough ago."""
+        return time.perf_counter() >= self._due
+
+    def save(self) -> None:
+        """Save now, and set the time of the next save."""
         before = time.perf_counter()
-        if before >= self._due:
-            self._save()
-            after = time.perf_counter()
-            interval = min(max((after - self._started) / 10, LEAST_SECONDS), MOST_SECONDS)
-            self._due = after + max(interval, (after - before) / MOST_SHARE)
+        self._save()
+        after = time.perf_counter()
+        interval = min(max((after - self._started) / 10, LEAST_SECONDS), MOST_SECONDS)
+        self._due = after + max(interval, (after - before) / MOST_SHARE)
 
     def _save(self) -> None:
         self.records |= {key: describe() for describe, key in self._running.items()}
@@ -101,7 +106,7 @@ class Checkpoint:
             warnings.warn(f"checkpoint {self._path} was not saved: {error}", stacklevel=2)
 
     def _write(self) -> None:
-        saved = {"problem": self._problem, "searches": self.records}
+        saved = {"problem": self._problem, "searches": self.records, "points": self.points}
         body = json.dumps(saved, default=np.generic.item).encode()
         digest = hashlib.sha256(body).hexdigest().encode()
         with atomic.replacing(self._path, private=True) as file:
@@ -112,6 +117,7 @@ class Checkpoint:
         try:
             saved = json.loads(body)
             problem, searches = saved["problem"], dict(saved["searches"])
+            self.points = list(saved.get("points", ()))
         except (ValueError, TypeError, KeyError):
             raise self._error("is damaged: it holds no searches") from None
         if problem != self._problem:

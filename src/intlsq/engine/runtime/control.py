@@ -14,6 +14,7 @@ from typing import TypeVar
 from ...kernels.compiler import now
 from ...result import Progress, Status
 from .bar import Bar
+from .slicing import Halted, heed
 
 # More frequent reports stop a search sooner, and give more of its time to the callback.
 REPORT_SECONDS = 0.05
@@ -27,10 +28,6 @@ UNRESPONSIVE_SECONDS = 1.0
 T = TypeVar("T")
 
 
-class Halted(Exception):
-    """The call was stopped in the middle of a step that has no partial result."""
-
-
 @dataclass(frozen=True)
 class Limits:
     """How a call may spend its time. The public options of the same names, checked."""
@@ -41,6 +38,8 @@ class Limits:
     progress: bool | Callable[[Progress], object] = False
     checkpoint: str | None = None
     executor: Executor | None = None
+    gap: float = 0.0
+    abs_gap: float | None = None
 
 
 class Control:
@@ -49,7 +48,7 @@ class Control:
     Attributes:
         nodes_promised: The nodes that jobs in flight may still visit.
         fraction: An estimate of the part of the work that is done, for progress reports.
-        rss: The least residual so far, likewise.
+        rss, lower_bound: The least residual and the best bound so far, likewise.
         status: Why work must end, or None.
     """
 
@@ -62,9 +61,11 @@ class Control:
         self.nodes_promised = 0.0
         self.fraction = 0.0
         self.rss = math.inf
+        self.lower_bound = 0.0
         self.status: Status | None = None
         self.interrupted = False
         self._asked_at = self._reported_at = self._stopped_at = now()
+        self._grace = GRACE_SECONDS
         self._bar: Bar | None = None
         self._parent: Control | None = None
         self._nodes_told_to_parent = 0
@@ -86,6 +87,8 @@ class Control:
 
     def stopped(self) -> bool:
         """Report progress if it is due, and return whether work must end."""
+        if heed():  # The thread that waits for this one keeps the watch.
+            return self.status is not None
         self._asked_at = now()
         if self._parent:
             self._follow(self._parent)
@@ -114,17 +117,31 @@ class Control:
 
     def overdue(self) -> bool:
         """Return whether even the steps that lead to a first point must end."""
-        if not self.stopped():
+        if heed() or not self.stopped():
             return False
         # Such steps visit no nodes, so they go on under a node limit while time is left.
         if self.status is Status.NODE_LIMIT and self.seconds_left > 0 and not self.interrupted:
             return False
-        return self._asked_at - self._stopped_at > GRACE_SECONDS
+        return self._asked_at - self._stopped_at > self._grace
+
+    @contextlib.contextmanager
+    def without_grace(self) -> Iterator[None]:
+        """Let a stop make work overdue at once."""
+        before, self._grace = self._grace, 0.0
+        try:
+            yield
+        finally:
+            self._grace = before
 
     def halt_if_overdue(self) -> None:
         """Raise Halted if overdue."""
         if self.overdue():
             raise Halted
+
+    def run_out_of_time(self) -> None:
+        """Stop now, since nothing that is left to do would end within the time limit."""
+        if not self.stopped():
+            self.status = Status.TIME_LIMIT
 
     def child(self, limits: Limits) -> Control:
         """Return the control of one problem of a batch, which stops when this one does."""
@@ -143,7 +160,7 @@ class Control:
         return False
 
     def _progress(self) -> Progress:
-        return Progress(self.nodes, self.seconds, self.fraction, self.rss)
+        return Progress(self.nodes, self.seconds, self.fraction, self.rss, self.lower_bound)
 
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Generator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +18,8 @@ from ...model.problem import Problem
 from ...model.reduction import gram_function, reduce_lll, size_reduced
 from ...model.relaxation import BoxRelaxation
 from ...runtime.control import Control
+from ...runtime.slicing import heed, in_slices
+from ..preconditions import setup_seconds
 from .construction import construct
 from .ordering import level_order
 from .tree import Recipe, Tree
@@ -26,6 +30,8 @@ SKEWED = 1e-3
 LARGEST_CHECKED_COEFFICIENT = 2**20
 # The steps from the origin, for each unknown, that a neighbourhood allows.
 NEIGHBOURHOOD = 3
+
+T = TypeVar("T")
 
 
 class TreeBuilder:
@@ -61,6 +67,10 @@ class TreeBuilder:
         """Whether wide bounds meet nearly dependent columns."""
         return bool(self.relaxation.eigenvalues[0] < SKEWED)
 
+    def in_slices(self, function: Callable[[], T]) -> Generator[None, None, T]:
+        """Return the value of a function that builds trees, which may take long."""
+        return in_slices(function, setup_seconds(self.problem), self.control)
+
     def move_to(self, origin: Integers) -> None:
         """Make another point of the lattice the origin."""
         self.relaxation.move_to(origin)
@@ -80,6 +90,7 @@ class TreeBuilder:
 
     def build(self, recipe: Recipe, *, strict: bool = True) -> Tree:
         """Return a recipe's tree, as `construct` does."""
+        heed()
         C = self.problem.constraints.C
         return construct(self.objective, self.local, C, recipe, strict=strict)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from functools import partial
 from typing import TypedDict, cast
 
 import numpy as np
@@ -65,7 +66,7 @@ def run_saved(
     builder: TreeBuilder,
     incumbents: Incumbents,
     context: Context,
-    begin: Callable[[TreeBuilder, Incumbents, Context], Search],
+    begin: Callable[[TreeBuilder, Incumbents, Context], Generator[None, None, Search]],
 ) -> Work:
     """Resume a search from the call's checkpoint, or begin it, and keep its record there."""
     checkpoint = context.checkpoint
@@ -76,9 +77,9 @@ def run_saved(
         raise Imprecise
     try:
         if record is None:
-            search = begin(builder, incumbents, context)
+            search = yield from begin(builder, incumbents, context)
         else:
-            search = _restored(cast(SearchRecord, record), builder, incumbents, context)
+            search = yield from _restored(cast(SearchRecord, record), builder, incumbents, context)
         with checkpoint.tracking(key, lambda: _search_record(search)):
             yield from search.run()
     except Imprecise:
@@ -128,7 +129,7 @@ def _task_record(task: Task) -> TaskRecord:
 
 def _restored(
     record: SearchRecord, builder: TreeBuilder, incumbents: Incumbents, context: Context
-) -> Search:
+) -> Generator[None, None, Search]:
     builder.move_to(narrowed(record["origin"]))
     search = Search(builder, incumbents, context)
     points = narrowed(record["points"]).reshape(-1, builder.problem.n)
@@ -139,7 +140,7 @@ def _restored(
     search.strategy.effort = record["effort"]
     search.strategy.attempts = record["attempts"]
     for key, run in record["runs"].items():
-        search.runs[ROLES[key]] = _restored_run(run, builder)
+        search.runs[ROLES[key]] = yield from builder.in_slices(partial(_restored_run, run, builder))
     return search
 
 

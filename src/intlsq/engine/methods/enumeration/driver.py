@@ -100,7 +100,7 @@ class Driver:
         run.allowance -= outcome.nodes
         self._nodes += outcome.nodes
         self.control.nodes += outcome.nodes
-        if run.is_exhaustive and run.target == math.inf:
+        if run.is_exhaustive and (run.target == math.inf or self.ranking.full):
             self.control.fraction = run.nodes / max(run.size, 1.1 * run.nodes, 1.0)
         if len(outcome.costs):
             z = affine(self.origin, run.tree.recipe.Z, outcome.u.astype(np.int64))

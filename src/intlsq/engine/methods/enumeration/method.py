@@ -15,7 +15,9 @@ from ...model.equalities import AffineLattice, independent_generators, integer_s
 from ...model.exact import ExactObjective
 from ...model.numbers import Imprecise, whole
 from ...model.problem import Problem
+from ...runtime.slicing import in_slices
 from ..preconditions import is_ready_for_a_tree, setup_seconds
+from ..protocol import Aim
 from . import checkpointing
 from .builder import TreeBuilder
 from .first_tree import first_tree
@@ -25,6 +27,8 @@ from .search import Search
 class Enumeration:
     """Schnorr and Euchner's search, on whichever tree promises to be smallest."""
 
+    aim = Aim.PROOF
+
     def suits(self, problem: Problem) -> bool:
         return is_ready_for_a_tree(problem)
 
@@ -32,7 +36,9 @@ class Enumeration:
         return setup_seconds(problem)
 
     def run(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work:
-        lattice = integer_solutions(problem.constraints)
+        lattice = yield from in_slices(
+            lambda: integer_solutions(problem.constraints), self.cost(problem), context.control
+        )
         if lattice is None or (yield from _misses_the_box(lattice, problem.constraints, context)):
             incumbents.prove_infeasible()
         elif not lattice.dimension:
@@ -45,22 +51,28 @@ def _search(
     problem: Problem, lattice: AffineLattice, incumbents: Incumbents, context: Context
 ) -> Work:
     """Answer the problem among the lattice's points, or raise Imprecise."""
-    builder = TreeBuilder(problem, lattice, context.control)
+    control = context.control
+    builder = yield from in_slices(
+        lambda: TreeBuilder(problem, lattice, control), setup_seconds(problem), control
+    )
     if context.checkpoint is None:
-        yield from _begun(builder, incumbents, context).run()
+        search = yield from _begun(builder, incumbents, context)
+        yield from search.run()
     else:
         yield from checkpointing.run_saved(builder, incumbents, context, _begun)
 
 
-def _begun(builder: TreeBuilder, incumbents: Incumbents, context: Context) -> Search:
+def _begun(
+    builder: TreeBuilder, incumbents: Incumbents, context: Context
+) -> Generator[None, None, Search]:
     try:
-        tree = first_tree(builder)
+        tree = yield from builder.in_slices(lambda: first_tree(builder))
     except Imprecise:
         origin = builder.local.origin[None, :]
         incumbents.offer(origin[builder.problem.constraints.hold_at(origin)])
         raise
     search = Search(builder, incumbents, context)
-    search.begin(tree)
+    yield from search.begin(tree)
     return search
 
 

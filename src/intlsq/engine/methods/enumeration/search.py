@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Generator
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ...incumbents import Incumbents
 from ...model.capacity import most_candidates, too_many
 from ...model.local import Interval
 from ...model.numbers import Imprecise
+from ...runtime.control import Halted
 from .builder import TreeBuilder
 from .construction import MANY_LEVELS
 from .driver import Driver
@@ -45,7 +47,7 @@ class Search:
         self._driver = Driver(self.ranking, builder.local.origin, context)
         self._bound_is_due_at = self.control.seconds + BOUND_SECONDS
 
-    def begin(self, tree: Tree) -> None:
+    def begin(self, tree: Tree) -> Generator[None, None, None]:
         """Open the first tree, and follow it to a first point."""
         problem, ranking = self.builder.problem, self.ranking
         every_leaf_counts = problem.p is None and not tree.has_leaf_constraints
@@ -61,25 +63,42 @@ class Search:
         may_stray = self.builder.is_skewed or not (tree.recipe.boxed or ranking.full)
         if may_stray and problem.constraints.has_bounds and self.builder.can_permute:
             with contextlib.suppress(Imprecise):
-                near = self.builder.neighbourhood()
+                near = yield from self.builder.in_slices(self.builder.neighbourhood)
                 self.runs[Role.NEIGHBOURHOOD] = Run.start(near, allowance=self.strategy.effort)
 
     def run(self) -> Work:
         """Search until the answer is proved or the call is stopped."""
         while not self._review():
+            if self.cleared >= self._sufficient_excess():
+                self._raise_bound()
+                self.incumbents.accept()
+                return
             yield self._report()
             if self.control.stopped():
                 self._raise_bound()
                 return
             due = self.runs.next_due()
             if due is None:
-                self.strategy.plan_round(self.cleared)
+                with contextlib.suppress(Halted):
+                    yield from self.strategy.plan_round(self.cleared)
                 continue
+            self._prune_by_the_gap(due)
             with contextlib.closing(self._driver.advance(due)) as turn:
                 for _ in turn:
                     self._settle_if_crowded()
+                    self._prune_by_the_gap(due)
                     yield self._report()
         self.incumbents.prove(self.ranking.settle())
+
+    def _sufficient_excess(self) -> float:
+        """Return the excess up to which all points must be seen, if the gap leaves some out."""
+        rss = self.incumbents.sufficient_bound()
+        return math.inf if rss is None else self.ranking.baseline.excess_above(rss)
+
+    def _prune_by_the_gap(self, run: Run) -> None:
+        # A run keeps its target, so that a later call with no gap knows what it has left out.
+        if (sufficient := self._sufficient_excess()) < self.ranking.radius:
+            run.target = min(run.target, sufficient)
 
     def _review(self) -> bool:
         """Draw the conclusions from runs that have ended. Return whether the answer is proved."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import math
+from collections.abc import Generator
 
 import numpy as np
 
@@ -65,16 +66,16 @@ class Strategy:
         target = zero + max(cost, (cleared - zero) * (1 + 1 / tree.levels))
         return target if target < limit else math.inf
 
-    def plan_round(self, cleared: float) -> None:
+    def plan_round(self, cleared: float) -> Generator[None, None, None]:
         """Choose the trees and the allowances of the next round."""
         self.ranking.merge()
         self.ranking.close_at_floor()
         if self.ranking.radius == -math.inf:
             return
         self.effort *= GROWTH
-        main = self._choose_main()
+        main = yield from self._choose_main()
         self.builder.control.fraction = main.nodes / (main.nodes + main.nodes_left + 1)
-        exact_fit = self._choose_exact_fit(main.nodes_left, cleared)
+        exact_fit = yield from self._choose_exact_fit(main.nodes_left, cleared)
         is_pruning = self._allow_pruned_copy(Role.MAIN)
         if exact_fit or is_pruning:
             # What these find shrinks the main tree, so that only ticks over.
@@ -91,13 +92,14 @@ class Strategy:
     def _size(self, tree: Tree, target: float) -> float:
         return tree.size(min(self.ranking.radius, target)).nodes + 1
 
-    def _choose_main(self) -> Run:
+    def _choose_main(self) -> Generator[None, None, Run]:
         """Replace the main tree by a much smaller one, or give it a rival if it overruns."""
         main = self.runs[Role.MAIN]
         main.size = self._size(main.tree, main.target)
         excess = min(self.ranking.radius, main.target)
-        rivals = self.planner.rivals(
-            main.tree, excess, main.nodes_left, self.effort, self.ranking.z
+        points = self.ranking.z
+        rivals = yield from self.builder.in_slices(
+            lambda: self.planner.rivals(main.tree, excess, main.nodes_left, self.effort, points)
         )
         priced = [(self._size(tree, main.target) * _price(tree), tree) for tree in rivals]
         price, best = min(priced, key=lambda pair: pair[0], default=(math.inf, main.tree))
@@ -113,19 +115,27 @@ class Strategy:
         self.runs[Role.MAIN] = Run.start(tree, self.runs[Role.MAIN].target)
         self.runs[Role.MAIN].size = size
 
-    def _choose_exact_fit(self, nodes_left: float, cleared: float) -> Run | None:
+    def _choose_exact_fit(
+        self, nodes_left: float, cleared: float
+    ) -> Generator[None, None, Run | None]:
         """Keep or start an exact-fit search, if it promises to be ten times the quicker."""
         run = None
         has_bounds = self.builder.problem.constraints.has_bounds
         if has_bounds and self.ranking.full and nodes_left > EXACT_FIT_FROM_NODES:
-            run = self.runs.get(Role.EXACT_FIT)
-            with contextlib.suppress(Imprecise, np.linalg.LinAlgError):
-                run = run or self._start_exact_fit(cleared)
-                run = self._strengthened(run)
-        if run is None or run.target >= self.ranking.radius or run.size > nodes_left / 10:
+            run = yield from self.builder.in_slices(lambda: self._best_exact_fit(cleared))
+        if run and (run.target >= self.ranking.radius or run.size > nodes_left / 10):
+            run = None
+        if run is not self.runs.get(Role.EXACT_FIT):
             self.runs.drop(Role.EXACT_FIT)
-            return None
-        self.runs[Role.EXACT_FIT] = run
+        if run:
+            self.runs[Role.EXACT_FIT] = run
+        return run
+
+    def _best_exact_fit(self, cleared: float) -> Run | None:
+        run = self.runs.get(Role.EXACT_FIT)
+        with contextlib.suppress(Imprecise, np.linalg.LinAlgError):
+            run = run or self._start_exact_fit(cleared)
+            run = self._strengthened(run)
         return run
 
     def _start_exact_fit(self, cleared: float) -> Run:
@@ -141,7 +151,6 @@ class Strategy:
         size = self._size(run.tree, run.target)
         better = self.planner.stronger(run.tree, run.target, size, self.effort)
         if better and self._size(better, run.target) < _margin(better) * (size - run.nodes):
-            self.runs.drop(Role.EXACT_FIT)
             run = Run.start(better, run.target)
             size = self._size(better, run.target)
         run.size = size

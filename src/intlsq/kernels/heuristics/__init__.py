@@ -1,0 +1,1 @@
+"""Searches for good points. They prove nothing, so they carry no error bounds."""
