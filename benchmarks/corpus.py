@@ -35,3 +35,12 @@ def market_split(path):
     lines = [line for line in path.read_text().splitlines() if line.strip() and line[0] != "#"]
     table = np.loadtxt(lines[1:], dtype=np.int64)
     return table[:, :-1], table[:, -1]
+
+
+def applied(path):
+    """Return a problem on real data, and its least known rss."""
+    with np.load(path) as file:
+        problem = {"B": file["B"], "y": file["y"], "bounds": (file["lo"], file["hi"])}
+        if "C" in file:
+            problem["equality"] = file["C"], file["d"]
+        return problem, float(file["best"])

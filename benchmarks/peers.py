@@ -113,3 +113,39 @@ def gurobi(cap, B, y, p=1, bounds=(-math.inf, math.inf), equality=None):
         if error.errno == gp.GRB.Error.SIZE_LIMIT_EXCEEDED:
             raise Unavailable("too large for Gurobi's bundled licence") from None
         raise Unavailable(f"Gurobi failed: {error}") from None
+
+
+CPLEX_UNKNOWNS = 1000  # The most that its bundled licence takes.
+
+
+def cplex(cap, B, y, bounds=(-math.inf, math.inf), equality=None):
+    """As `gurobi`, for the best point."""
+    library, n = need("cplex"), B.shape[1]
+    if n > CPLEX_UNKNOWNS:
+        raise Unavailable("too large for CPLEX's bundled licence")
+    lo, hi = (
+        np.clip(np.broadcast_to(side, n), -1e20, 1e20).astype(float).tolist() for side in bounds
+    )
+    with library.Cplex() as model:
+        for stream in ("log", "results", "warning", "error"):
+            getattr(model, f"set_{stream}_stream")(None)
+        model.parameters.threads.set(1)
+        model.parameters.timelimit.set(cap)
+        model.parameters.mip.tolerances.mipgap.set(0)
+        model.variables.add(obj=(-2.0 * y @ B).tolist(), lb=lo, ub=hi, types="I" * n)
+        model.objective.set_quadratic(_sparse_rows(2.0 * B.T @ B))
+        if equality is not None:
+            rows, totals = _sparse_rows(equality[0]), np.asarray(equality[1], float).tolist()
+            model.linear_constraints.add(rows, senses="E" * len(rows), rhs=totals)
+        start = time.perf_counter()
+        try:
+            model.solve()
+        except library.exceptions.CplexError as error:
+            raise Unavailable(f"CPLEX failed: {error}") from None
+        seconds, solution = time.perf_counter() - start, model.solution
+        point = np.rint(solution.get_values()) if solution.is_primal_feasible() else None
+        return Answer(seconds, point, capped="time limit" in solution.get_status_string())
+
+
+def _sparse_rows(X):
+    return [[np.flatnonzero(row).tolist(), row[row != 0].astype(float).tolist()] for row in X]

@@ -10,7 +10,17 @@ import intlsq
 
 from .measure import cores
 
-PACKAGES = ["numpy", "numba", "pyrtklib5", "fpylll", "gurobipy", "cssrlib", "scikit-commpy", "dask"]
+PACKAGES = [
+    "numpy",
+    "numba",
+    "pyrtklib5",
+    "fpylll",
+    "gurobipy",
+    "cplex",
+    "cssrlib",
+    "scikit-commpy",
+    "dask",
+]
 COLUMNS = ["work", "intlsq", "beside", "result", "floor", "met", "answers", "note"]
 
 
@@ -47,6 +57,8 @@ def duration(seconds):
 
 
 def amount(value, unit):
+    if unit == "rss":  # A multiple of another rss, where the fourth digit matters.
+        return f"{value:.4f}×"
     return duration(value) if unit == "s" else f"{number(value)}{unit}"
 
 

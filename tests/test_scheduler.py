@@ -83,13 +83,45 @@ def test_a_wrong_estimate_costs_a_small_factor(monkeypatch, clock):
 
 
 def test_a_method_that_finds_better_points_gets_more_time(monkeypatch, clock):
+    class Improving(Scripted):
+        def run(self, problem, incumbents, context):
+            for estimate in super().run(problem, incumbents, context):
+                incumbents.offer(self.point - [self.done * self.step, 0])
+                yield estimate
+
     done = []
-    for point in ([0, 0], [3, 1]):
-        leader = Scripted(clock, 1000, "proves", estimate=10, point=[1, 2])
-        rival = Scripted(clock, 10**6, "proves", estimate=1e4, point=point)
+    for step in (0, 1):
+        leader = Scripted(clock, 1000, "proves", estimate=10, point=[10**5, 0])
+        rival = Improving(clock, 10**6, "proves", estimate=1e4, point=[10**5, 0])
+        rival.step = step
         run(monkeypatch, leader, rival)
         done.append(rival.done)
-    assert done[1] > 4 * done[0]
+    assert done[1] > 2 * done[0]
+
+
+def heuristic(clock, **settings):
+    method = Scripted(clock, 10**6, "gives up", **settings)
+    method.aim = Aim.POINTS
+    return method
+
+
+@pytest.mark.parametrize(
+    ("slices", "limit", "least", "most"),
+    [(20, None, 0, 0), (20, 10, 0, 0), (1000, None, 1, 50), (10**6, 5, 400, 500)],
+    ids=["easy", "easy under a limit", "in reach", "out of reach"],
+)
+def test_the_time_that_a_heuristic_gets(monkeypatch, clock, slices, limit, least, most):
+    searching = heuristic(clock)
+    proving = Scripted(clock, slices, "proves", estimate=slices * SLICE)
+    run(monkeypatch, proving, searching, time_limit=limit)
+    assert least <= searching.done <= most
+
+
+def test_a_proof_that_cannot_begin_in_time_is_left_out(monkeypatch, clock):
+    proving, last = (Scripted(clock, 1, "proves", cost=cost) for cost in (100, LAST_RESORT))
+    result = run(monkeypatch, proving, last, heuristic(clock), time_limit=1)
+    assert (result.status, result.z.tolist()) == (Status.TIME_LIMIT, BEST)
+    assert proving.done == last.done == 0
 
 
 @pytest.mark.parametrize("ending", ["fails", "gives up"])

@@ -2,7 +2,7 @@
 
 from ..measure import Unavailable
 from ..report import Row
-from . import gnss, hard, mimo, miqp, parallel, resources
+from . import gnss, good_points, hard, mimo, miqp, parallel, resources
 
 SUITES = {
     "gnss": gnss.real_epochs,
@@ -16,6 +16,10 @@ SUITES = {
     "market-split": miqp.market_split,
     "apportionment": miqp.apportionment,
     "structured": miqp.structured,
+    "large": good_points.generated,
+    "applied": good_points.on_real_data,
+    "exact-fit": good_points.exact_fits,
+    "punctuality": good_points.punctuality,
     "mimo": mimo.detection,
     "batch": parallel.batch,
     "threads": parallel.threads,

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..arrays import amount, count
 from ..errors import InputError
 from ..files.cells import number
-from ..files.problem import ROLES, Problem, Request, read_bound
+from ..files.problem import ROLES, Problem, Request, read_bound, read_start
 from ..files.source import Hints, listing
 from .options import Decimal, Reading, Search
 
@@ -71,7 +71,9 @@ def add_bounds(problem: Problem, search: Search, hints: Hints) -> None:
     for role, (flag, text) in bound_flags(search).items():
         if "B" not in problem.arrays:
             raise InputError(f"{flag} bounds a problem of B and y, but this one has a and Q")
-        problem.arrays[role] = _bound(role, flag, text, hints)
+        problem.arrays[role] = _numbers(
+            flag, text, functools.partial(read_bound, role=role, hints=hints)
+        )
         problem.origins[role] = f"{flag} {text:.60}"
     for role in filter(problem.arrays.__contains__, "lu"):
         given, n = len(problem.arrays[role]), problem.arrays["B"].shape[1]
@@ -82,10 +84,17 @@ def add_bounds(problem: Problem, search: Search, hints: Hints) -> None:
             )
 
 
-def _bound(role: str, flag: str, text: str, hints: Hints) -> NDArray[Any]:
+def start(search: Search, hints: Hints) -> NDArray[Any] | None:
+    if search.start is None:
+        return None
+    return _numbers("--start", search.start, functools.partial(read_start, hints=hints))
+
+
+def _numbers(flag: str, text: str, read: Callable[[Path], NDArray[Any]]) -> NDArray[Any]:
+    """Return the numbers that a flag lists, or those of the file that it names."""
     values = [number(part) for part in re.split(r"\s*,\s*|\s+", text.strip("[] "))]
     if None not in values:
         return np.array(values)
     if not os.path.exists(text):
         raise InputError(f"{flag} '{text:.60}' is not a number, a list of numbers or a file")
-    return read_bound(Path(text), role, hints)
+    return read(Path(text))

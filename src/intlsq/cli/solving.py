@@ -22,7 +22,7 @@ from ..result import Candidates, Result, Status
 from .cluster import connection
 from .delivery import check_outputs, deliver, naming_origins
 from .exits import Exit
-from .inputs import add_bounds, bound_flags, limits
+from .inputs import add_bounds, bound_flags, limits, start
 from .options import Output, Search
 from .pictures import draw_solution
 from .tables import show_solution
@@ -60,6 +60,7 @@ def _run(
     with waiting("Reading"):
         problem = read()
         add_bounds(problem, search, hints)
+        keywords["start"] = start(search, hints)
     progress = sys.stderr.isatty() if search.progress is None else search.progress
     try:
         with connection(search.scheduler) as client, naming_origins(problem):

@@ -30,6 +30,7 @@ from .model.problem import Gap, Problem
 from .request import Request
 from .runtime.checkpoint import Checkpoint
 from .runtime.control import Control
+from .runtime.slicing import current_deadline
 from .runtime.workers import Workers
 from .solve import solve
 from .starts import feasible_starts
@@ -66,6 +67,7 @@ def answer(request: Request, control: Control) -> Result:
         _run(problem, incumbents, control)
         # What has been found is reported, whatever the limits say by now.
         objective.control = Control()
+        current_deadline.set(None)
         candidates = _candidates(objective, incumbents, request)
     best = float(candidates.rss[0]) if len(candidates) else math.inf
     if incumbents.proved:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from .context import Work
 from .methods.protocol import Aim
 from .model.numbers import Imprecise
-from .runtime.control import Control, Halted
+from .runtime.control import Control
+from .runtime.slicing import Halted, OutOfTime
 
 
 class Entrant:
@@ -16,6 +17,7 @@ class Entrant:
         estimate: The seconds that it last said it still needs, if it has said.
         spent: Its seconds so far.
         retired: Whether it could not cope numerically.
+        lacked_time: Whether it gave up because its next step would overrun the time limit.
     """
 
     def __init__(self, aim: Aim, cost: float, work: Work) -> None:
@@ -24,7 +26,7 @@ class Entrant:
         self.work = work
         self.estimate: float | None = None
         self.spent = 0.0
-        self.started = self.ended = self.retired = False
+        self.started = self.ended = self.retired = self.lacked_time = False
 
     @property
     def seconds_left(self) -> float:
@@ -37,6 +39,8 @@ class Entrant:
         before = control.seconds
         try:
             estimate = next(self.work)
+        except OutOfTime:
+            self.ended = self.lacked_time = True
         except (StopIteration, Halted):
             self.ended = True
         except Imprecise:

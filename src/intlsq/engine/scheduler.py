@@ -7,11 +7,13 @@ import math
 from collections.abc import Sequence
 
 from ..errors import PrecisionError
+from ..result import Status
 from .context import TURN_SECONDS, Context, Work
 from .entrant import Entrant
 from .incumbents import Incumbents
 from .methods.protocol import LAST_RESORT, Aim, Method
 from .model.problem import Problem
+from .runtime.control import GRACE_SECONDS
 from .shares import Shares, is_affordable
 
 # Points that fit to the data's rounding end a search, once a proof has had so long and does not
@@ -35,7 +37,7 @@ class _Scheduler:
         self.incumbents = incumbents
         self.control = context.control
         costs = [(method, method.cost(problem)) for method in methods]
-        too_dear = [m for m, cost in costs if not is_affordable(cost, self.control)]
+        too_dear = [method for method, cost in costs if not is_affordable(cost, self.control)]
         # Without the time for a proof, a stop is the expected end, and no last resort would help.
         self.lacks_time = any(method.aim is Aim.PROOF for method in too_dear)
         self.entrants = [
@@ -45,7 +47,7 @@ class _Scheduler:
             if method.suits(problem)
         ]
         self.shares = Shares(self.entrants, self.control)
-        self.has_tried_a_proof = False
+        self.one_has_wound_down = False
         self.fit_found_at: float | None = None
 
     def run(self) -> Work:
@@ -78,12 +80,18 @@ class _Scheduler:
         self.shares.charge(entrant, entrant.spent - spent_before)
         if entrant.ended:
             self.entrants.remove(entrant)
-            self.has_tried_a_proof |= entrant.aim is Aim.PROOF and not entrant.retired
+            if entrant.lacked_time and entrant.aim is Aim.PROOF:
+                self._do_without_last_resorts()
+            self.one_has_wound_down |= self.control.status is not None and not entrant.retired
         if not self.incumbents.finished:
             self.incumbents.review()
             if has_rivals and self.incumbents.last_rss() != rss_before:
                 self.shares.reward(entrant)
             self._accept_a_fit_beyond_proof()
+
+    def _do_without_last_resorts(self) -> None:
+        self.lacks_time = True
+        self.entrants[:] = [e for e in self.entrants if e.started or e.cost < LAST_RESORT]
 
     def _accept_a_fit_beyond_proof(self) -> None:
         if not self.incumbents.fit_to_rounding():
@@ -105,9 +113,9 @@ class _Scheduler:
     def _wind_down(self) -> Work:
         """After a stop, let each method hand in what it has, within the period of grace."""
         while not self.incumbents.finished and (entrant := self._next_after_a_stop()):
-            # A first point is worth a short delay, but the first steps of a proof are not.
+            # A first point or a quick bound is worth a short delay, and nothing else is.
             is_needless = (
-                entrant.aim is Aim.PROOF and entrant.started and len(self.incumbents.best())
+                entrant.started and len(self.incumbents.best()) and not _is_quick_bound(entrant)
             )
             with self.control.without_grace() if is_needless else contextlib.nullcontext():
                 yield from self._turn(entrant, math.inf)
@@ -116,12 +124,22 @@ class _Scheduler:
         leader = self.shares.leader()
         started = [entrant for entrant in self.entrants if entrant.started]
         has_point = len(self.incumbents.best()) > 0
-        # A search that is under way ends at once. One that has not begun may hold a first point,
-        # or a checkpoint's bound.
         if started:
             return min(started, key=lambda entrant: entrant.aim is not Aim.POINTS)
-        if leader and not (self.has_tried_a_proof and (has_point or leader.cost == LAST_RESORT)):
+        # A search that has not begun may hold a first point, or the bound of a checkpoint.
+        is_wanted = not has_point or not self.one_has_wound_down
+        if leader and is_wanted and not (leader.cost == LAST_RESORT and self.one_has_wound_down):
             return leader
-        aims = [Aim.BOUND] if has_point else [Aim.BOUND, Aim.POINTS]
-        waiting = [e for e in self.entrants if e.aim in aims]
+        is_patient = self.control.status is Status.NODE_LIMIT
+        waiting = [
+            e
+            for e in self.entrants
+            if _is_quick_bound(e)
+            or (e.aim is Aim.BOUND and is_patient)
+            or (e.aim is Aim.POINTS and not has_point)
+        ]
         return None if self.control.overdue() else min(waiting, key=lambda e: e.cost, default=None)
+
+
+def _is_quick_bound(entrant: Entrant) -> bool:
+    return entrant.aim is Aim.BOUND and entrant.cost < GRACE_SECONDS / 2

@@ -65,6 +65,7 @@ class Shares:
         # Each method's time over its share, and the least of those at the latest turn.
         self._weighted: dict[Entrant, float] = {}
         self._now = 0.0
+        self._improved_at = 0.0
         self._share_of_turn = 1.0
 
     def leader(self) -> Entrant | None:
@@ -80,7 +81,8 @@ class Shares:
     def next_entrant(self) -> Entrant:
         """Return the method whose turn it is."""
         leader = self.leader()
-        shares = {entrant: self._share(entrant, leader) for entrant in self.entrants}
+        prospect = self._prospect(leader)
+        shares = {entrant: self._share(entrant, leader, prospect) for entrant in self.entrants}
         due = [entrant for entrant, share in shares.items() if _is_due(entrant, share, leader)]
         # Time spent waiting earns nothing, and of equals the greater share goes first.
         entrant = min(due, key=lambda e: (self._weighted_time(e), -shares[e], e.cost))
@@ -95,21 +97,24 @@ class Shares:
     def reward(self, entrant: Entrant) -> None:
         """Note that a method has found a better point."""
         self._fruitful_until = {entrant: 1.5 * entrant.spent}
+        self._improved_at = self.control.seconds
 
     def _weighted_time(self, entrant: Entrant) -> float:
         return max(self._weighted.get(entrant, 0.0), self._now)
 
-    def _share(self, entrant: Entrant, leader: Entrant | None) -> float:
+    def _share(self, entrant: Entrant, leader: Entrant | None, prospect: _Prospect) -> float:
+        is_futile = entrant.aim is Aim.PROOF and prospect is _Prospect.OUT_OF_REACH
+        if is_futile and not entrant.started and any(e.aim is Aim.POINTS for e in self.entrants):
+            return 0.0  # Its first steps would take long, and give nothing.
         if entrant is leader:
             return 1.0
         is_fruitful = entrant.spent < self._fruitful_until.get(entrant, 0.0)
-        return (FRUITFUL_FACTOR if is_fruitful else 1) * self._plain_share(entrant, leader)
+        return (FRUITFUL_FACTOR if is_fruitful else 1) * self._plain_share(entrant, prospect)
 
-    def _plain_share(self, entrant: Entrant, leader: Entrant | None) -> float:
+    def _plain_share(self, entrant: Entrant, prospect: _Prospect) -> float:
         if entrant.aim is Aim.PROOF:
             return RIVAL_SHARE
         time_left = self.control.seconds_left
-        prospect = self._prospect(leader)
         if prospect is _Prospect.EASY:
             return 0.0
         if prospect is _Prospect.IN_REACH:
@@ -131,7 +136,10 @@ class Shares:
             return _Prospect.EASY
         if leader.estimate is None and limit < math.inf:
             # Until its first tree is built, a large problem may be easy or hopeless.
-            return _Prospect.DOUBTFUL if seconds < SETUP_PART * limit else _Prospect.OUT_OF_REACH
+            points_have_stalled = self.control.seconds - self._improved_at > SETUP_PART * limit
+            could_end = leader.spent < leader.cost < leader.spent + 2 * self.control.seconds_left
+            is_worth_a_try = seconds < SETUP_PART * limit or (points_have_stalled and could_end)
+            return _Prospect.DOUBTFUL if is_worth_a_try else _Prospect.OUT_OF_REACH
         if seconds <= self.control.seconds_left:
             return _Prospect.IN_REACH
         is_near_miss = seconds < NEAR_MISS * self.control.seconds_left

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
-
 from .context import GO_ON, Context, Work
 from .incumbents import Incumbents
 from .methods import METHODS
@@ -15,8 +13,10 @@ from .scheduler import schedule
 
 def solve(problem: Problem, incumbents: Incumbents, context: Context) -> Work:
     """Work until the incumbents are proved, or within the gap, or the call is stopped."""
-    with contextlib.suppress(Halted):
+    try:
         yield from _presolve_or_schedule(problem, incumbents, context)
+    except Halted:
+        context.control.run_out_of_time()  # Unless the call is already stopped for another reason.
     if not incumbents.finished and not len(incumbents.best()):
         # However early the stop, bounds alone leave a point to show.
         incumbents.offer(problem.constraints.obvious_point())

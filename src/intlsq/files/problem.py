@@ -93,6 +93,15 @@ def read_bound(path: Path, role: str, hints: Hints) -> NDArray[Any]:
     return problem.arrays[role]
 
 
+def read_start(path: Path, hints: Hints) -> NDArray[Any]:
+    """Read the points to begin from: a file's only variable, or its z, as a saved result has."""
+    workspace = open_workspace(path, hints)
+    names = ["z"] if "z" in workspace.variables else list(workspace.variables)
+    if len(names) != 1:
+        raise InputError(f"{path} has no variable z to start from; it has {listing(names)}")
+    return workspace.read(names[0], Want.MATRIX)
+
+
 def _choose_form(request: Request, main: Workspace | None, forms: Sequence[Form]) -> Form:
     given = {*request.files, *(role for role, name in request.names.items() if name)}
     fitting = [form for form in forms if given <= set(form.roles)]

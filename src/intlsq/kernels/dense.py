@@ -9,6 +9,7 @@ from math import inf
 from typing import Annotated
 
 from .compiler import (
+    Doubles,
     Grid,
     IntVector,
     Size,
@@ -304,6 +305,16 @@ def invert(V: Grid, L: Grid) -> None:
         row[k] = 1.0
 
 
+@inline
+def _rounding_error(total: Doubles, a: Doubles, b: Doubles) -> Doubles:
+    """Return what the computed total + a * b loses, in the product and in the sum."""
+    product = a * b
+    after = total + product
+    taken = after - total
+    lost = (total - (after - taken)) + (product - taken)
+    return lost + fused(a, b, doubles(0.0) - product)
+
+
 @inner
 def subtract_exactly(r: Vector, y: Vector, columns: Grid, v: Vector) -> None:
     """Set r (m) = y - columns' v as if in twice the precision, for columns (n, m).
@@ -317,12 +328,8 @@ def subtract_exactly(r: Vector, y: Vector, columns: Grid, v: Vector) -> None:
         for j in range(len(columns)):
             a = load(columns[j], i)
             b = doubles(-v[j])
-            product = a * b
-            after = high + product
-            taken = after - high
-            lost = (high - (after - taken)) + (product - taken)
-            low += lost + fused(a, b, doubles(0.0) - product)
-            high = after
+            low += _rounding_error(high, a, b)
+            high += a * b
         store(r, i, high + low)
         i += 4
 
@@ -332,3 +339,17 @@ def residuals(out: Grid, y: Vector, columns: Grid, points: Grid) -> None:
     """Set each row of out (count, m) by `subtract_exactly`, for each of the points (count, n)."""
     for i in range(len(points)):
         subtract_exactly(out[i], y, columns, points[i])
+
+
+@kernel
+def subtract_by_columns(high: Vector, low: Vector, columns: Grid, v: Vector) -> None:
+    """Take columns' v from high + low (m) as `subtract_exactly` does, overwriting both.
+
+    This order of the loops reads a matrix that is larger than the cache far more quickly.
+    """
+    for j in range(len(columns)):
+        b = doubles(-v[j])
+        for i in range(0, width(columns) if v[j] != 0.0 else 0, 4):
+            a = load(columns[j], i)
+            store(low, i, load(low, i) + _rounding_error(load(high, i), a, b))
+            store(high, i, load(high, i) + a * b)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...kernels.heuristics.local_search import coordinate_descent
 from ..runtime.slicing import heed
 from .linalg import in_row_blocks, padded_rows
 from .matrices import Model
@@ -14,6 +15,9 @@ from .numbers import Floats, Indices
 
 # The pace of a large matrix product on one core, which estimates of time start from.
 OPERATIONS_PER_SECOND = 2e10
+# Coordinate descent converges slowly, so it ends after so many sweeps, or once one gains so little.
+MOST_SWEEPS = 50
+LEAST_GAIN = 0.01
 
 
 class Approximation:
@@ -31,7 +35,10 @@ class Approximation:
             span = np.linalg.qr(columns[: model.k].T)[0]
             columns = in_row_blocks(columns[model.k :], lambda X: X - X @ span @ span.T, span.size)
             target = target - span @ (target @ span)
-        self.columns = columns
+        self._padded = (
+            model.padded_columns if np.may_share_memory(columns, model.M) else padded_rows(columns)
+        )
+        self.columns = self._padded[:, : model.m]
         self.target = target
         self.n = len(columns)
         self.diagonal = np.einsum("ij,ij->i", columns, columns)
@@ -67,6 +74,20 @@ class Approximation:
             return self.G[np.ix_(unknowns, unknowns)]
         own = self.columns[unknowns]
         return own @ own.T
+
+    def descend(self, z: Floats, low: Floats, high: Floats, seconds: float) -> Floats:
+        """Return a point of the box, by coordinate descent from z: in reals, then in integers."""
+        z, residual = z.copy(), padded_rows(self.residual(z))
+        most_sweeps = np.clip(
+            seconds * OPERATIONS_PER_SECOND / (20 * self.columns.size), 2, MOST_SWEEPS
+        )
+        for whole in (False, True):
+            for sweep in range(int(most_sweeps)):
+                heed()
+                gain = coordinate_descent(self._padded, residual, z, low, high, whole)
+                if sweep and not gain > LEAST_GAIN * max(residual @ residual, self.diagonal.mean()):
+                    break
+        return z
 
     def residual(self, z: Floats) -> Floats:
         """Return target - columns' z."""

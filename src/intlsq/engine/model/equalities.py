@@ -6,14 +6,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.slicing import heed
+from ..runtime.control import Control
+from ..runtime.slicing import heed, require_time
 from .constraints import Constraints
-from .numbers import EXACT_IN_FLOAT, Integers, affine, identity, largest, narrowed, no_points, whole
+from .numbers import (
+    EXACT_IN_FLOAT,
+    Floats,
+    Integers,
+    affine,
+    identity,
+    largest,
+    narrowed,
+    no_points,
+    whole,
+)
 from .rational import entries, integer_matrix, rounded_solution
+from .reduction import reduce_lll
 
 # Euclid's steps let entries grow. Beyond these, they are worth the cost of an LLL reduction.
 LARGEST_BASIS_ENTRY = 2**10
 LARGEST_START_ENTRY = 2**30
+# FLINT's LLL cannot be interrupted, and beyond this it takes more than a tenth of a second.
+MOST_EXACT_DIMENSIONS = 120
 
 
 class AffineLattice(NamedTuple):
@@ -95,7 +109,20 @@ def _shortened(start: Integers, basis: Integers) -> AffineLattice:
         abs(basis).max() < LARGEST_BASIS_ENTRY and abs(start).max() < LARGEST_START_ENTRY
     ):
         return AffineLattice(start, basis)
+    if basis.shape[1] > MOST_EXACT_DIMENSIONS and max(map(largest, (basis, start))) < 2**50:
+        return _shortened_in_floats(start, basis)
+    require_time(1e-9 * basis.shape[1] ** 3 * largest(basis).bit_length() ** 2)
     rows = integer_matrix(basis.T).lll()
     nearest = rounded_solution(rows * rows.transpose(), rows * integer_matrix(start[:, None]))
     basis = entries(rows).T
     return AffineLattice(start - basis @ nearest, basis)
+
+
+def _shortened_in_floats(start: Integers, basis: Integers) -> AffineLattice:
+    def gram_of(Z: Integers) -> Floats:
+        return Z.T.astype(float) @ Z.astype(float)
+
+    Z = reduce_lll(gram_of, narrowed(basis), Control())
+    nearest = np.rint(np.linalg.solve(gram_of(Z), start.astype(float) @ Z.astype(float)))
+    start = affine(start, -Z, whole(nearest)[None, :])[0]
+    return AffineLattice(start.astype(object), Z.astype(object))

@@ -14,7 +14,7 @@ from ...kernels.dense import EPS
 from .bases import BasisCache
 from .local import Baseline, Gram, Interval, LocalObjective
 from .numbers import EXACT_IN_FLOAT, Floats, Imprecise, Indices, Integers, largest, to_float
-from .rational import entries, integer_matrix, long_product, rounded_solution
+from .rational import entries, integer_matrix, long_product, rounded_solution, solve
 
 # Within this factor of the unit, the squares that a tree forms stay in float64's range.
 RANGE = 2.0**400
@@ -185,7 +185,7 @@ class ExactObjective:
             return self
         rest = np.setdiff1d(np.arange(self.n + 1), real)
         cross = integer_matrix(self.H[np.ix_(real, rest)])
-        solved, denominator = integer_matrix(self.H[np.ix_(real, real)]).solve(cross).numer_denom()
+        solved, denominator = solve(integer_matrix(self.H[np.ix_(real, real)]), cross).numer_denom()
         H = self.H[np.ix_(rest, rest)] * int(denominator) - entries(cross.transpose() * solved)
         common = math.gcd(*H.ravel()) or 1
         relaxed = ExactObjective(H // common, self.scale * Fraction(common, int(denominator)))

@@ -14,7 +14,7 @@ from ..runtime.slicing import heed
 from .exact import ExactObjective
 from .matrices import Model
 from .numbers import Floats, Integers
-from .rational import as_integers, entries, integer_matrix, long_product
+from .rational import as_integers, entries, integer_matrix, long_product, solve
 
 # Products of two slices of so many bits, summed over so many rows, are exact in float64.
 SLICE_BITS = 20
@@ -177,7 +177,7 @@ def _correlated_gram(model: Model, X: Integers, most_rows: int) -> Scaled:
     if not model.norm_error < 2.0**-10:
         _require_definite(S)
     right = integer_matrix(X)
-    solved, denominator = integer_matrix(S).solve(right).numer_denom()
+    solved, denominator = solve(integer_matrix(S), right).numer_denom()
     return Scaled(entries(right.transpose() * solved), 1 / (scale * int(denominator)))
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.dense import EPS, residuals
+from ...kernels.dense import EPS, residuals, subtract_by_columns
 from ..runtime.control import Control
 from .bases import BasisCache
 from .linalg import (
@@ -74,6 +74,7 @@ class Model:
 
     Attributes:
         M: [A, B], which is (m, k + n).
+        padded_columns: Its columns as the rows that kernels read.
         labels: The caller's number for each column, within A or within B.
         parts: The independent blocks, by the pattern of the equalities.
         dependent_columns: By the columns and the equalities that were tested.
@@ -86,12 +87,12 @@ class Model:
         self.k = A.shape[1]
         self.weights = weights
         self.cov = cov
-        self._columns = np.zeros((self.k + self.n, padded(self.m)))
+        self.padded_columns = np.zeros((self.k + self.n, padded(self.m)))
         for start in range(0, self.m, step := max(BLOCK_ENTRIES // (self.k + self.n), 64)):
             rows = slice(start, min(start + step, self.m))
-            self._columns[: self.k, rows] = A[rows].T
-            self._columns[self.k :, rows] = B[rows].T
-        self.M = self._columns[:, : self.m].T
+            self.padded_columns[: self.k, rows] = A[rows].T
+            self.padded_columns[self.k :, rows] = B[rows].T
+        self.M = self.padded_columns[:, : self.m].T
         self.labels = np.concatenate([np.arange(self.k), np.arange(self.n)])
         self.parts: dict[bytes, list[Part]] = {}
         self.dependent_columns: dict[bytes, Indices] = {}
@@ -123,13 +124,20 @@ class Model:
     def residuals(self, y: Floats, points: Floats) -> Floats:
         """Return y - M v for each row v of points, as if computed in twice the precision."""
         out = np.zeros((len(points), padded(self.m)))
-        residuals(out, padded_rows(y), self._columns, points)
+        if self.M.size <= BLOCK_ENTRIES:
+            residuals(out, padded_rows(y), self.padded_columns, points)
+            return out[:, : self.m]
+        for r, v in zip(out, points, strict=True):
+            r[: self.m] = y
+            low = np.zeros_like(r)
+            subtract_by_columns(r, low, self.padded_columns, v)
+            r += low
         return out[:, : self.m]
 
     @cached_property
     def in_range(self) -> bool:
         """Whether float64 can hold the squares and products that the engine forms."""
-        columns = self._columns
+        columns = self.padded_columns
         scales = [np.maximum(columns.max(axis=1, initial=0), -columns.min(axis=1, initial=0))]
         for v in (self.weights, self.cov):
             if v is not None:

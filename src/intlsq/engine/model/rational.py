@@ -7,13 +7,15 @@ from fractions import Fraction
 import flint
 import numpy as np
 
-from ..runtime.slicing import heed
+from ..runtime.slicing import heed, require_time
 from .numbers import Floats, Integers
 
 # Below so many products, converting to FLINT's matrices costs more than it saves.
 FEW_PRODUCTS = 2000
 # FLINT holds the interpreter until a product is done, so a large one goes in parts of this size.
 PRODUCTS_PER_CALL = 5 * 10**6
+# A solve cannot be broken up. It takes about this for each n³, right-hand side and bit of an entry.
+SOLVE_SECONDS = 5e-10
 
 
 def integer_matrix(X: Integers) -> flint.fmpz_mat:
@@ -39,9 +41,17 @@ def long_product(X: Integers, Y: Integers) -> Integers:
     return np.vstack(blocks)
 
 
+def solve(A: flint.fmpz_mat, B: flint.fmpz_mat) -> flint.fmpq_mat:
+    """Return inv(A) B, if there is time. A singular A raises ZeroDivisionError."""
+    n = A.nrows()
+    bits = max((A[j, j].bit_length() for j in range(n)), default=0) + 10
+    require_time(SOLVE_SECONDS * n**3 * B.ncols() * bits)
+    return A.solve(B)
+
+
 def rounded_solution(A: flint.fmpz_mat, b: flint.fmpz_mat) -> Integers:
     """Return the integers nearest to the x with A x = b. A singular A raises ZeroDivisionError."""
-    return np.array([int(x.round()) for x in A.solve(b).entries()], object)
+    return np.array([int(x.round()) for x in solve(A, b).entries()], object)
 
 
 def as_integers(X: Floats) -> tuple[Integers, Fraction]:

@@ -9,9 +9,10 @@ import numpy as np
 from ...kernels.reduction.bkz import BlockSearch, improve_block
 from ...kernels.reduction.lll import OVERFLOW, lll
 from ..runtime.control import Control
+from ..runtime.slicing import require_time
 from .exact import ExactObjective
 from .linalg import padded_rows, unit_diagonal
-from .numbers import Floats, Imprecise, Integers, identity, narrowed, product, whole
+from .numbers import Floats, Imprecise, Integers, identity, largest, narrowed, product, whole
 from .objective import Objective
 from .rational import entries, integer_matrix
 
@@ -165,6 +166,7 @@ def reduce_exactly(objective: ExactObjective, control: Control, delta: float = D
     try:
         return reduce_lll(gram_function(objective), identity(objective.n), control, delta)
     except Imprecise:
+        require_time(1e-9 * objective.n**4 * largest(objective.G).bit_length())
         G = integer_matrix(objective.G)
         _, rows = G.lll(transform=True, delta=min(delta, 0.999), rep="gram", gram="exact")
         return narrowed(entries(rows).T)

@@ -13,6 +13,8 @@ TRIALS = 200_000
 # Each attempt cools from the first of these to the second, as parts of a column's squared length.
 # Warmer steps leave a dead end sooner, and stray further from the point given.
 TEMPERATURES = (0.3, 0.08)
+# The first trials, so many for each unknown, only go downhill, which mends a near miss in place.
+GREEDY_TRIALS = 10
 
 
 def repaired(z: Floats, constraints: Constraints, rng: np.random.Generator) -> Floats:
@@ -35,5 +37,6 @@ def repaired(z: Floats, constraints: Constraints, rng: np.random.Generator) -> F
     # Long columns make each trial dearer.
     trials = min(TRIALS, 500 * len(z), 10 * TRIALS * len(z) // max(len(rows), 1))
     thresholds = np.linspace(*TEMPERATURES, trials) * rng.standard_exponential(trials)
+    thresholds[: GREEDY_TRIALS * len(z)] = 0.0
     repair(state, thresholds, rng.integers(2**31, size=trials))
     return state.point

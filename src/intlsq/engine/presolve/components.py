@@ -12,9 +12,10 @@ from ..model.exact import ExactObjective
 from ..model.floating import FloatObjective
 from ..model.gram import one_column_objective
 from ..model.matrices import Model, Part
-from ..model.numbers import Indices, Integers, Mask
+from ..model.numbers import Indices, Integers, Mask, largest
 from ..model.objective import Objective
-from ..model.rational import integer_matrix
+from ..model.rational import SOLVE_SECONDS, integer_matrix
+from ..runtime.slicing import require_time
 
 # One column with up to so many rows is quicker in Python's integers than as a model of its own.
 FEW_ROWS = 8
@@ -118,6 +119,7 @@ def _least_constant(H: Integers) -> int:
     """Return the least whole constant that keeps a term from going negative: ⌈b' G⁺ b⌉."""
     if len(H) == 2:
         return -(-(H[0, 1] ** 2) // H[0, 0]) if H[0, 0] else 0
+    require_time(SOLVE_SECONDS * len(H) ** 3 * largest(H.diagonal()[:-1]).bit_length())
     echelon, denominator, rank = integer_matrix(H[:-1]).rref()
     pivots = [next(j for j in range(len(H)) if echelon[i, j]) for i in range(rank)]
     total = sum(H[-1, j] * int(echelon[i, len(H) - 1]) for i, j in enumerate(pivots))

@@ -14,7 +14,7 @@ from typing import TypeVar
 from ...kernels.compiler import now
 from ...result import Progress, Status
 from .bar import Bar
-from .slicing import Halted, heed
+from .slicing import Halted, current_deadline, heed
 
 # More frequent reports stop a search sooner, and give more of its time to the callback.
 REPORT_SECONDS = 0.05
@@ -172,10 +172,12 @@ class Control:
         if may_handle_ctrl_c:
             signal.signal(signal.SIGINT, self._on_interrupt)
         finished = False
+        token = current_deadline.set(self)
         try:
             yield
             finished = self.status is None
         finally:
+            current_deadline.reset(token)
             if may_handle_ctrl_c:
                 signal.signal(signal.SIGINT, signal.default_int_handler)
             if self._bar:

@@ -18,6 +18,8 @@ from ...kernels.compiler import now
 SLICE_FROM_SECONDS = 0.01
 # Each change of thread costs about 0.1 ms; longer slices keep other methods waiting.
 SLICE_SECONDS = 0.02
+# A step that cannot be interrupted may be expected to end so long after the limit.
+OVERRUN_SECONDS = 0.1
 
 T = TypeVar("T")
 _this_thread = threading.local()
@@ -27,10 +29,30 @@ class Halted(Exception):
     """The call was stopped in the middle of a step that has no partial result."""
 
 
+class OutOfTime(Halted):
+    """A step was not begun, because it could not end within the time limit."""
+
+
 class Deadline(Protocol):
     """The part of a `Control` that slicing needs."""
 
+    @property
+    def seconds_left(self) -> float: ...
+
     def overdue(self) -> bool: ...
+
+
+current_deadline: contextvars.ContextVar[Deadline | None] = contextvars.ContextVar(
+    "deadline", default=None
+)
+
+
+def require_time(seconds: float) -> None:
+    """Raise OutOfTime before a step that nothing can interrupt, if it would overrun the limit."""
+    heed()
+    deadline = current_deadline.get()
+    if deadline is not None and seconds > max(deadline.seconds_left, 0.0) + OVERRUN_SECONDS:
+        raise OutOfTime
 
 
 def in_slices(

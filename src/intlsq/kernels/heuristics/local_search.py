@@ -1,4 +1,4 @@
-"""Searches by unit steps: tabu search, and the repair of equalities.
+"""Searches that move one unknown at a time: tabu search, descent, and the repair of equalities.
 
 The caller supplies the random numbers.
 """
@@ -18,13 +18,15 @@ from ..compiler import (
     inline,
     inner,
     kernel,
+    larger,
     load,
+    nearest,
     pick,
     smaller,
     store,
     where_below,
 )
-from ..dense import add_multiple, copy, place_of_least
+from ..dense import add_multiple, copy, dot, place_of_least
 
 
 class Walk(Structure):
@@ -42,6 +44,8 @@ class Walk(Structure):
     high: Annotated[Vector, "n"]
     diagonal: Annotated[Vector, "n"]  # of G
     tabu_until: Annotated[Vector, "n"]  # the move from which each unknown may change again
+    # A tabu step is taken if it beats the best point by this much (aspiration).
+    margin: Annotated[Vector, "n"]
     # Unknowns with equal columns of C stand together in `grouped`, and keep the equalities by
     # opposite steps. One that is in no equality has an empty range there.
     group_start: Annotated[IntVector, "n"]
@@ -82,8 +86,7 @@ def _cheapest_unknown(walk: Walk) -> int:
         up = where_below(point, load(walk.high, j), diagonal - pull, never)
         down = where_below(load(walk.low, j), point, diagonal + pull, never)
         cost = smaller(up, down)
-        # Aspiration, with a margin so that rounding cannot lead back to the best point.
-        if_tabu = where_below(cost, to_beat - doubles(1e-9) * diagonal, cost, never)
+        if_tabu = where_below(cost, to_beat - load(walk.margin, j), cost, never)
         cost = where_below(doubles(walk.moves), load(walk.tabu_until, j), if_tabu, cost)
         store(walk.scratch, j, cost)
     cheapest = place_of_least(walk.scratch, walk.n)
@@ -126,6 +129,28 @@ def tabu_search(walk: Walk, G: Grid, tenures: Vector) -> None:
         if walk.cost < walk.best_cost:
             walk.best_cost = walk.cost
             copy(walk.best, walk.point, walk.n)
+
+
+@kernel
+def coordinate_descent(
+    columns: Grid, residual: Vector, point: Vector, low: Vector, high: Vector, whole: bool
+) -> float:
+    """Move each unknown in turn to its best value in the box. Return how far the rss falls.
+
+    columns (n, m) and the residual at the point are padded. Overwrites both vectors.
+    """
+    m = len(residual)
+    gain = 0.0
+    for j in range(len(columns)):
+        squares = dot(columns[j], columns[j], m)
+        descent = dot(columns[j], residual, m)
+        best = point[j] + descent / squares if squares > 0.0 else point[j]
+        best = smaller(larger(nearest(best) if whole else best, low[j]), high[j])
+        step = best - point[j]
+        add_multiple(residual, residual, -step, columns[j], m)
+        point[j] = best
+        gain += step * (2.0 * descent - step * squares)
+    return gain
 
 
 class Repair(Structure):

@@ -66,7 +66,7 @@ class _Generation(NamedTuple):
 
 
 class _Beam:
-    """The nodes of the level reached, and their ancestors, of which early blocks keep only a few."""
+    """The nodes of the level reached, and their ancestors, of which early blocks keep few."""
 
     def __init__(self, width: int) -> None:
         self.levels = kernels.Levels()
@@ -117,4 +117,6 @@ class _Beam:
             if has_child.all():
                 return
             children.parent[:] = (np.cumsum(has_child) - 1)[children.parent]
-            self._generations[i - 1] = _Generation(*(field[has_child] for field in parents))
+            self._generations[i - 1] = _Generation(
+                parents.innovations[has_child], parents.parent[has_child]
+            )

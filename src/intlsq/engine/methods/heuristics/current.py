@@ -13,11 +13,15 @@ from ...model.floating import FloatObjective
 from ...model.numbers import Floats, Imprecise, Indices, whole
 from ...model.problem import Problem
 from ...model.repair import repaired
+from ...runtime.control import Control
+from ...runtime.slicing import in_slices
 
 # Heuristics hold points as floats, so they keep to this range, where sums of steps stay exact.
 LARGEST_VALUE = 2.0**50
 # A smaller gain, as a part of the rss, may be rounding.
 LEAST_GAIN = 1e-11
+# The first descent may take this part of the time left, in reals and again in integers.
+DESCENT_SHARE = 0.1
 
 
 def suits_heuristics(problem: Problem) -> bool:
@@ -42,6 +46,7 @@ class Current:
         self.hi = np.minimum(given.hi, LARGEST_VALUE)
         if (self.lo > self.hi).any():
             raise Imprecise
+        self.box = given.with_bounds(self.lo, self.hi)
         self.C = given.C.astype(float)
         # A fixed seed makes runs differ only by how the time was shared.
         self.rng = np.random.default_rng(0)
@@ -51,10 +56,26 @@ class Current:
         self._offer(self.z[None, :])
 
     @classmethod
-    def start(cls, problem: Problem, incumbents: Incumbents) -> Generator[None, None, Current]:
-        """Return the best point known, or any point of the box."""
+    def start(
+        cls, problem: Problem, incumbents: Incumbents, control: Control
+    ) -> Generator[None, None, Current]:
+        """Return the best point known, once a cheap descent has had its try at it."""
         assert isinstance(problem.objective, FloatObjective)
-        return cls((yield from problem.objective.approximate()), incumbents)
+        current = cls((yield from problem.objective.approximate()), incumbents)
+        approximation = current.approximation
+        seconds = DESCENT_SHARE * control.seconds_left
+        z = yield from in_slices(
+            lambda: approximation.descend(current.z, current.lo, current.hi, seconds),
+            1e-8 * approximation.columns.size,
+            control,
+        )
+        if not current.is_feasible:
+            current._stand_at(z)
+            current._offer(z[None, :])
+        z = repaired(z, current.box, current.rng)
+        if np.array_equal(current.C @ z, current.constraints.d):
+            current.consider(np.arange(len(z)), (z - current.z)[None, :])
+        return current
 
     @property
     def is_feasible(self) -> bool:
@@ -79,8 +100,11 @@ class Current:
             if np.abs(best).max() <= LARGEST_VALUE and not np.array_equal(best[0], self.z):
                 self._stand_at(best[0].astype(float))
         if not self.is_feasible:
-            z = repaired(self.z, self.constraints.with_bounds(self.lo, self.hi), self.rng)
-            if np.linalg.norm(self.constraints.d - self.C @ z) < np.linalg.norm(self.violation):
+            z = repaired(self.z, self.box, self.rng)
+            # A repair is blind to the rss, so one that mends only a few rows is not worth keeping.
+            if 2 * np.count_nonzero(self.constraints.d - self.C @ z) < np.count_nonzero(
+                self.violation
+            ):
                 self._stand_at(z)
                 self._offer(z[None, :])
 

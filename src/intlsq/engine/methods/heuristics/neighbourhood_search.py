@@ -13,7 +13,7 @@ from ...context import Context, Work
 from ...incumbents import Incumbents
 from ...model.approximation import OPERATIONS_PER_SECOND, Approximation
 from ...model.floating import FloatObjective
-from ...model.linalg import solve_lower, unit_rows
+from ...model.linalg import solve_lower
 from ...model.numbers import Floats, Imprecise, Indices
 from ...model.problem import Problem
 from ...runtime.control import Control
@@ -44,9 +44,12 @@ TEMPERATURE_SPREAD = 2.2
 # Where columns are dependent, a reduced basis can fit far more closely than the sites foresee, so
 # they are weakened by a factor from this to 1.
 LEAST_SITE_FACTOR = 1e-4
-# An equality's square weighs so many times G's greatest diagonal entry: enough that the beam keeps
-# it, and little enough for the inverse.
+# Missing an equality by 1 costs so many times G's greatest diagonal entry, or the second figure
+# while no feasible point is known. A greater weight keeps the equalities more surely, and leaves
+# fewer digits for G, so none adds more than the last figure times that entry.
 EQUALITY_WEIGHT = 100.0
+FEASIBILITY_WEIGHT = 1e4
+HEAVIEST_EQUALITY = 1e9
 # A success counts as so much less time spent on its kind of neighbourhood, which gets more turns.
 SUCCESS_DISCOUNT = 0.2
 # Forming G may take this part of the time left. It makes each later step cheaper.
@@ -98,14 +101,16 @@ class NeighbourhoodSearch:
 
     def run(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work:
         control = context.control
-        current = yield from Current.start(problem, incumbents)
+        current = yield from Current.start(problem, incumbents, control)
         approximation = current.approximation
         if approximation.gram_seconds < GRAM_SHARE * control.seconds_left:
             yield from in_slices(approximation.form_gram, approximation.gram_seconds, control)
         records = [_Record(kind) for kind in KINDS if _applies(kind, current, control)]
         while not control.stopped():
             current.catch_up()
-            record = min(records, key=lambda record: record.spent / record.kind.share)
+            # A reduced basis is the surest way to a first point that keeps the equalities.
+            due = [r for r in records if r.kind.reduced or current.is_feasible] or records
+            record = min(due, key=lambda record: record.spent / record.kind.share)
             yield from _timed_step(record, current, control)
             yield None
 
@@ -141,7 +146,9 @@ def _timed_step(record: _Record, current: Current, control: Control) -> Work:
 def _step(record: _Record, current: Current, control: Control) -> Generator[None, None, None]:
     kind = record.kind
     size = int(current.log_uniform(*kind.sizes)) if kind.sizes else 0
-    unknowns = kind.choose(current, size)
+    # Dense equalities leave room only among several times as many unknowns.
+    dense_rows = int(np.count_nonzero(current.C)) // len(current.z)
+    unknowns = kind.choose(current, size + min(4 * dense_rows, MOST_REDUCED_UNKNOWNS))
     if not len(unknowns):
         return
     width = record.width if kind.sizes is None else int(current.log_uniform(200, 2000))
@@ -182,12 +189,13 @@ def _with_equalities(quadratic: Quadratic, C: Floats, violation: Floats) -> Quad
     touched = C.any(axis=1)
     if not touched.any():
         return quadratic
-    rows = unit_rows(C[touched])
-    targets = violation[touched] / np.linalg.norm(C[touched], axis=1)
-    weight = EQUALITY_WEIGHT * (float(quadratic.G.diagonal().max()) or 1.0)
-    return quadratic._replace(
-        G=quadratic.G + weight * rows.T @ rows, b=quadratic.b + weight * targets @ rows
+    rows, targets = C[touched], violation[touched]
+    weights = np.minimum(
+        FEASIBILITY_WEIGHT if targets.any() else EQUALITY_WEIGHT,
+        HEAVIEST_EQUALITY / (rows * rows).sum(axis=1),
     )
+    weighted = rows * (weights * (quadratic.G.diagonal().max() or 1.0))[:, None]
+    return quadratic._replace(G=quadratic.G + weighted.T @ rows, b=quadratic.b + targets @ weighted)
 
 
 def _temperature(quadratic: Quadratic) -> tuple[float, bool]:

@@ -10,6 +10,8 @@ from .current import Current
 # An equality in which up to so many unknowns are off their bounds brings those along: without
 # them, the others in it could not move.
 FEW_OFF_BOUNDS = 3
+# A greater exponent picks the most promising unknowns, and the same ones each time.
+PULL_EXPONENTS = (0, 4, 12)
 
 
 def all_unknowns(current: Current, size: int) -> Indices:
@@ -18,13 +20,16 @@ def all_unknowns(current: Current, size: int) -> Indices:
 
 
 def cheap_unknowns(current: Current, size: int) -> Indices:
-    """Return a random sample that favours the unknowns which no bound holds firmly."""
+    """Return a random sample that favours the unknowns which are cheap to move."""
     approximation = current.approximation
     descent = approximation.columns @ current.residual
     is_held = np.where(descent > 0, current.z >= current.hi, current.z <= current.lo)
     at_bound = (current.z <= current.lo) | (current.z >= current.hi)
     firmness = np.abs(descent) * is_held / (approximation.diagonal + 1e-300)
     weights = np.where(at_bound, 1.0, 10.0) / (1 + firmness) ** 2
+    # An unknown that is drawn hard toward its next value costs little to move there.
+    pull = np.abs(descent) * ~is_held
+    weights *= (0.3 + pull / (pull.mean() + 1e-300)) ** current.rng.choice(PULL_EXPONENTS)
     return _movable(current, _sample(current, weights, size))
 
 

@@ -36,7 +36,7 @@ class TabuSearch:
 
     def run(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work:
         control, n = context.control, problem.n
-        current = yield from Current.start(problem, incumbents)
+        current = yield from Current.start(problem, incumbents, control)
         walk = _with_groups(current)
         is_alone = walk.group_stop - walk.group_start == 1
         if is_alone.all():
@@ -71,6 +71,8 @@ def _with_groups(current: Current) -> Walk:
         walk.group_start[members] = start
         walk.group_stop[members] = stop
         start = stop
+    # Rounding must not lead back to the best point, and half a swap says nothing of its cost.
+    walk.margin = np.where(current.C.any(axis=0), np.inf, 1e-9 * walk.diagonal)
     return walk
 
 
@@ -79,5 +81,6 @@ def _restart(walk: Walk, current: Current, is_held: Mask) -> None:
     walk.low = np.where(is_held, current.z, current.lo)
     walk.high = np.where(is_held, current.z, current.hi)
     walk.descent = current.approximation.columns @ current.residual
-    walk.tabu_until.fill(0.0)
+    # Holding a random half for a while sends each run its own way from the same point.
+    walk.tabu_until = current.rng.uniform(-walk.n, walk.n, walk.n)
     walk.cost = walk.best_cost = walk.moves = 0.0
