@@ -285,3 +285,8 @@ def test_the_manual_s_examples_run():
     assert lines
     for line in lines:
         run(line)
+
+
+@pytest.mark.parametrize("line", ["fit", "fit examples/kits.csv", "reduce"])
+def test_a_missing_argument_is_reported(line):
+    assert "Missing" in run(line, 2).output

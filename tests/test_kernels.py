@@ -1,12 +1,8 @@
-"""The kernels' error bound, their compile cache, and their code for other processors."""
+"""The kernels' error bound and their code for other processors."""
 
 import itertools
-import os
 import platform
-import subprocess
-import sys
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,28 +14,14 @@ from intlsq.engine.model import Model
 from intlsq.engine.origins import first_tree
 from intlsq.engine.planner import Planner
 from intlsq.engine.query import Query
-from intlsq.kernels.dense import residuals
 from tests import oracle
-
-ROOT = Path(__file__).parent.parent
+from tests.processes import python
 
 
 def has_avx2():
     from llvmlite import binding
 
     return platform.machine() in ("x86_64", "AMD64") and binding.get_host_cpu_features()["avx2"]
-
-
-def python(*arguments, **environment):
-    done = subprocess.run(
-        [sys.executable, *arguments],
-        env=os.environ | environment,
-        cwd=ROOT,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
-    return done.stdout
 
 
 TARGETS = {
@@ -68,52 +50,6 @@ except IndexError:
 
 def test_the_bounds_checks_are_real():
     assert python("-c", RESIDUAL_OF_A_SHORT_Y, NUMBA_BOUNDSCHECK="1") == "caught\n"
-
-
-ONE_RESIDUAL = """
-import numpy as np
-from intlsq.kernels.dense import residuals
-out = np.zeros(4)
-residuals(out, np.ones(4), np.ones((1, 4)), np.full(1, 3.0))
-print(out[0], int(residuals.compiled.from_cache))
-"""
-
-
-def test_the_cache_is_used_and_a_damaged_one_is_replaced(tmp_path):
-    folder = {"NUMBA_CACHE_DIR": str(tmp_path)}
-    assert python("-c", ONE_RESIDUAL, **folder) == "-2.0 0\n"
-    assert python("-c", ONE_RESIDUAL, **folder) == "-2.0 1\n"
-    for path in tmp_path.rglob("*.checked"):
-        path.write_bytes(path.read_bytes()[:40])
-    assert python("-c", ONE_RESIDUAL, **folder) == "-2.0 0\n"
-    assert python("-c", ONE_RESIDUAL, **folder) == "-2.0 1\n"
-
-
-def test_no_cache_folder_is_needed():
-    # Permissions would not stop a test that runs as root.
-    unwritable = """
-import tempfile
-def refuse(*_, **__):
-    raise PermissionError
-tempfile.TemporaryFile = refuse
-"""
-    assert python("-c", unwritable + ONE_RESIDUAL) == "-2.0 0\n"
-
-
-@pytest.mark.parametrize(
-    "wrong",
-    [
-        [0.0] * 4,
-        np.zeros(4, "f4"),
-        np.zeros(4, int),
-        np.zeros(8)[::2],
-        np.zeros(4, ">f8"),
-        np.zeros(()),
-    ],
-)
-def test_a_kernel_refuses_what_it_cannot_read(wrong):
-    with pytest.raises(TypeError, match="grid"):
-        residuals(np.zeros(4), wrong, np.zeros((1, 4)), np.zeros(1))
 
 
 def model_with(kind, rng, m, n):

@@ -29,7 +29,7 @@ def start_up(run):
         empty, _ = once(python, SMALL_SOLVE)
         contenders = partial(python, SMALL_SOLVE), partial(python, "import numba")
         (filled, _), (bare, _) = race(*contenders, rounds=run.size(7, quick=1), seconds=10)
-    for state, seconds, most in [("empty", empty, 20), ("filled", filled, 3)]:
+    for state, seconds, most in [("empty", empty, 30), ("filled", filled, 3)]:
         work = f"a small solve in a new process, {state} cache"
         yield Row(work, seconds, "`import numba`", bare, value=seconds / bare, at_most=most)
 

@@ -86,15 +86,16 @@ def offer(run: Run, p: int, nodes: int, own: list[Floats] | None = None) -> Answ
         return _offer_boxes(run, p, nodes)
     lattices: Any = solve_lattices.run
     answers = answers_of(lambda w, kept: lattices(*run[:5], w, p, nodes, kept, False), own)
+    if run.box is None:
+        return answers
     done = len(answers)
-    if run.box is not None:
-        z, found = answers.points[:, :, k:], answers.found
-        lo, hi = (side.reshape(-1, 1, n)[:done] for side in run.box)
-        inside = ((z >= lo) & (z <= hi)).all(axis=2) | (np.arange(p) >= found[:, None])
-        if len(again := np.flatnonzero(~inside.all(axis=1) | (found < 0))):
-            boxed = _offer_boxes(run.part(again), p, nodes // 2)
-            answers.replace(again[: len(boxed)], boxed)
-            done = again[len(boxed)] if len(boxed) < len(again) else done
+    z, found = answers.points[:, :, k:], answers.found
+    lo, hi = (side.reshape(-1, 1, n)[:done] for side in run.box)
+    inside = ((z >= lo) & (z <= hi)).all(axis=2) | (np.arange(p) >= found[:, None])
+    if len(again := np.flatnonzero(~inside.all(axis=1) | (found < 0))):
+        boxed = _offer_boxes(run.part(again), p, nodes // 2)
+        answers.replace(again[: len(boxed)], boxed)
+        done = again[len(boxed)] if len(boxed) < len(again) else done
     return answers.first(done)
 
 

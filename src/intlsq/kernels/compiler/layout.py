@@ -34,6 +34,7 @@ from numpy.typing import DTypeLike, NDArray
 SIMD_BYTES = 32
 _CACHE_LINE = 64
 _SCALAR_BYTES = 8
+_LAYOUTS_KEPT = 4096  # each takes a few kilobytes to keep, and tens of microseconds to work out
 
 
 class ArrayKind(NamedTuple):
@@ -97,10 +98,11 @@ class Field:
     def __get__(self, owner: Structure | None, _: type | None = None) -> Any:
         if owner is None:
             return self
-        views = owner._views
-        if self.name not in views:
-            views[self.name] = self.view(owner, owner._start + owner._layout.offsets[self.name])
-        return views[self.name]
+        view = owner._views.get(self.name)
+        if view is None:
+            start = owner._start + owner._layout.offsets[self.name]
+            view = owner._views[self.name] = self.view(owner, start)
+        return view
 
     def __set__(self, owner: Structure, value: Any) -> None:
         raise AttributeError(f"{self.name} cannot be replaced")
@@ -177,8 +179,11 @@ class NestedField(Field):
             self.length += _term(coefficient, *extents)
 
     def view(self, owner: Structure, start: int) -> Structure:
-        sizes = (Extent(size).value(owner._layout.sizes) for size in self.sizes.values())
-        return owner._part(self.structure, self.structure.layout(*sizes), start)
+        return owner._part(self.structure, owner._layout.parts[self.name], start)
+
+    def layout(self, sizes: Mapping[str, int]) -> Layout:
+        """Return the inner structure's layout, given the outer one's sizes."""
+        return self.structure.layout(*(Extent(size).value(sizes) for size in self.sizes.values()))
 
 
 class ListField(Field):
@@ -217,6 +222,7 @@ class Layout(NamedTuple):
     length: int
     offsets: dict[str, int]
     arrays: dict[str, tuple[tuple[int, ...], tuple[int, ...]]]  # shape and strides
+    parts: dict[str, Layout]  # of the structures within it
     packed: bytes  # the class's tag and the sizes, for a kernel to read
 
 
@@ -247,12 +253,17 @@ class Structure:
         cls._tag = zlib.crc32(f"{cls.__module__}.{cls.__qualname__}".encode())
 
     def __init__(self, **sizes: int) -> None:
-        if sizes.keys() != set(self._size_names):
-            raise TypeError(f"{type(self).__name__} needs the sizes {self._size_names}")
-        self._allocate(self.layout(*[sizes[name] for name in self._size_names]))
+        self._allocate(self._layout_by_name(**sizes))
 
     @classmethod
-    @functools.lru_cache(4096)
+    @functools.lru_cache(_LAYOUTS_KEPT)
+    def _layout_by_name(cls, **sizes: int) -> Layout:
+        if sizes.keys() != set(cls._size_names):
+            raise TypeError(f"{cls.__name__} needs the sizes {cls._size_names}")
+        return cls.layout(*(sizes[name] for name in cls._size_names))
+
+    @classmethod
+    @functools.lru_cache(_LAYOUTS_KEPT)
     def layout(cls, *sizes: int) -> Layout:
         """Return the layout for these sizes, given in the order of their declaration."""
         if any(size < 0 for size in sizes):
@@ -261,8 +272,9 @@ class Structure:
         fields = cls._fields.values()
         offsets = {field.name: _evaluated(field.offset, named) for field in fields}
         arrays = {f.name: f.geometry(named) for f in fields if isinstance(f, ArrayField)}
+        parts = {f.name: f.layout(named) for f in fields if isinstance(f, NestedField)}
         packed = struct.pack(f"{1 + len(sizes)}q", cls._tag, *sizes)
-        return Layout(named, _evaluated(cls._length, named), offsets, arrays, packed)
+        return Layout(named, _evaluated(cls._length, named), offsets, arrays, parts, packed)
 
     def _allocate(self, layout: Layout) -> None:
         memory = np.zeros(layout.length + _CACHE_LINE, np.uint8).data

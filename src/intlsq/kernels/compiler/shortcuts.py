@@ -23,6 +23,7 @@ from numba.core import caching, cgutils, codegen, compiler, cpu, imputils, seria
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import PassManager
 from numba.core.pythonapi import _UnboxContext
+from numba.core.registry import cpu_target
 from numba.core.typing import templates
 
 from .arguments import SIZES, ArrayHeader, is_one_of
@@ -54,19 +55,27 @@ _implementations = imputils.Registry()
 
 def compile_entry(source: Source) -> Compiled:
     """Load or compile a kernel for Python to call."""
+    try:
+        entry = Entry(source.function, PATH)
+        folder = Path(caching.FunctionCache(source.function).cache_path)
+    except (OSError, RuntimeError):  # No cache folder is writable.
+        return Compiled(_compile_afresh(source).entry_point, PATH, from_cache=False)
+    if (stored := entry.read(folder)) is not None:
+        with global_compiler_lock, _interrupt_deferred():
+            code = compiler.CompileResult._rebuild(_target(), *pickle.loads(stored))
+        return Compiled(code.entry_point, PATH, from_cache=True)
+    code = _compile_afresh(source)
     with global_compiler_lock:
-        try:
-            entry = Entry(source.function, PATH)
-            folder = Path(caching.FunctionCache(source.function).cache_path)
-        except (OSError, RuntimeError):  # No cache folder is writable.
-            return Compiled(_compile(source, is_entry=True).entry_point, PATH, from_cache=False)
-        if (stored := entry.read(folder)) is not None:
-            with _interrupt_deferred():
-                code = compiler.CompileResult._rebuild(_target(), *pickle.loads(stored))
-        else:
-            code = _compile(source, is_entry=True)
-            entry.write(folder, serialize.dumps(code._reduce()))
-        return Compiled(code.entry_point, PATH, from_cache=stored is not None)
+        entry.write(folder, serialize.dumps(code._reduce()))
+    return Compiled(code.entry_point, PATH, from_cache=False)
+
+
+def _compile_afresh(source: Source) -> compiler.CompileResult:
+    # Numba makes its shared context on first use, under one lock and then the compiler's. Should
+    # it do so while we hold the second, and another thread the first, both would wait for ever.
+    _ = cpu_target.target_context
+    with global_compiler_lock:
+        return _compile(source, is_entry=True)
 
 
 def _compile(source: Source, *, is_entry: bool) -> compiler.CompileResult:
@@ -108,11 +117,20 @@ def _truncated(number: types.Type) -> Operation:
     return types.int64(types.int64), lambda _, value: value
 
 
+class _LoaderOfFunctions(templates.RegistryLoader):
+    def new_registrations(self, name: str) -> Iterator[object]:
+        return iter(()) if name == "attributes" else super().new_registrations(name)
+
+
 class _TypingContext(typing.BaseContext):
     """Types only Python's basics and our own operations, and looks each call up only once."""
 
     def init(self) -> None:
         self._resolved: dict[object, typing.Signature | None] = {}
+        # Declaring the attributes of Numba's own types would touch its shared context.
+        self._registries[templates.builtin_registry] = _LoaderOfFunctions(
+            templates.builtin_registry
+        )
 
     def load_additional_registries(self) -> None:
         self.install_registry(_declarations)
@@ -138,6 +156,9 @@ class _TargetContext(cpu.CPUContext):
         for name in ("builtins", "iterators", "numbers", "rangeobj", "tupleobj"):
             importlib.import_module(f"numba.cpython.{name}")
         self.install_registry(_implementations)
+
+    def post_lowering(self, module: ir.Module, library: codegen.CodeLibrary) -> None:
+        """Do not link the runtime: kernels allocate nothing."""
 
     @staticmethod
     @contextlib.contextmanager

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,31 +78,36 @@ class Answers:
     def __len__(self) -> int:
         return len(self.reply) // self._layout.length
 
-    def _field(self, name: str, dtype: np.dtype[Any]) -> NDArray[Any]:
+    def _counts(self, name: str) -> NDArray[np.int64]:
+        length = self._layout.length
+        count = len(self.reply) // length
+        return np.ndarray(count, _INTEGER, self.reply, self._layout.offsets[name], (length,))
+
+    def _arrays(self, name: str) -> NDArray[np.float64]:
         layout = self._layout
-        shape, strides = layout.arrays.get(name, ((), ()))
-        shape = len(self.reply) // layout.length, *shape
-        return np.ndarray(shape, dtype, self.reply, layout.offsets[name], (layout.length, *strides))
+        shape, strides = layout.arrays[name]
+        strides = layout.length, *strides
+        return np.ndarray((len(self), *shape), _FLOAT, self.reply, layout.offsets[name], strides)
 
     @property
     def found(self) -> NDArray[np.int64]:
         """(N,): the number of points; negative where the problem was declined."""
-        return self._field("found", _INTEGER)
+        return self._counts("found")
 
     @property
     def nodes(self) -> NDArray[np.int64]:
         """(N,): the nodes visited."""
-        return self._field("nodes", _INTEGER)
+        return self._counts("nodes")
 
     @property
     def rss(self) -> NDArray[np.float64]:
         """(N, p), least first."""
-        return self._field("rss", _FLOAT)
+        return self._arrays("rss")
 
     @property
     def points(self) -> NDArray[np.float64]:
         """(N, p, n): x, then z."""
-        return self._field("points", _FLOAT)
+        return self._arrays("points")
 
     def first(self, count: int) -> Answers:
         """Return the first answers, at least one."""
