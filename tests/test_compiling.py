@@ -98,6 +98,8 @@ import gc, signal, numba, small
 from numba.core import event
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
+# Importing this registers Numba's own functions, whoever does it.
+import numba.typed
 
 contexts = cpu_target.typing_context, cpu_target.target_context
 
