@@ -133,3 +133,15 @@ def test_help_and_version_load_neither_numba_nor_numpy(arguments, shown):
     assert shown in done.stdout
     assert "typer" in done.stderr
     assert not re.search(r"\| +(numba|numpy)$", done.stderr, re.MULTILINE)
+
+
+def test_a_first_run_explains_its_wait_and_a_second_does_not(tmp_path):
+    np.savez(tmp_path / "problem.npz", B=np.eye(2), y=[0.2, 0.9])
+    command = [sys.executable, "-m", "intlsq", "solve", str(tmp_path / "problem.npz")]
+    environment = os.environ | {
+        "PYTHONPATH": str(Path(intlsq.__file__).parents[1]),
+        "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
+    }
+    for lines in (1, 0):
+        done = subprocess.run(command, capture_output=True, text=True, env=environment, check=True)
+        assert done.stderr.count("compiling") == lines

@@ -7,7 +7,7 @@ kernels and the operations exported here, and it allocates nothing. Use `smaller
 
 - `layout`, `arrays`, `structures`, `arguments`: the data, in Python and in a kernel.
 - `simd`, `shuffles`: operations on several numbers at once.
-- `kernel`, `standard`, `shortcuts`, `cache`, `clock`: how and when code is compiled.
+- `kernel`, `standard`, `shortcuts`, `cache`, `clock`, `notices`: how and when code is compiled.
 """
 
 from . import arguments as _arguments  # noqa: F401  Tells Numba how to convert arguments.
@@ -28,6 +28,7 @@ from .layout import (
     Vector32,
     aligned_zeros,
 )
+from .notices import when_compiling
 from .shuffles import (
     compact,
     compaction_table,
@@ -69,5 +70,5 @@ __all__ = [
     "fused", "inline", "inner", "kernel", "lane_numbers", "lane_of", "lanes_below", "larger",
     "least_lane", "load", "lowest_bit", "magnitude", "muladd", "nearest", "now", "overlay",
     "paused", "pick", "root", "rows", "shared", "smaller", "store", "total", "totals",
-    "where_below", "width", "with_lane", "with_sign",
+    "when_compiling", "where_below", "width", "with_lane", "with_sign",
 ]  # fmt: skip

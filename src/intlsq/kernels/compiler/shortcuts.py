@@ -28,6 +28,7 @@ from numba.core.typing import templates
 
 from .arguments import SIZES, ArrayHeader, is_one_of
 from .cache import Compiled, Entry
+from .notices import announce
 from .operations import ADDRESS, I8, I32, I64, Code, Operation, primitive
 from .source import Source
 from .structures import StructureType, field_type, read_field
@@ -71,6 +72,7 @@ def compile_entry(source: Source) -> Compiled:
 
 
 def _compile_afresh(source: Source) -> compiler.CompileResult:
+    announce()
     # Numba makes its shared context on first use, under one lock and then the compiler's. Should
     # it do so while we hold the second, and another thread the first, both would wait for ever.
     _ = cpu_target.target_context
