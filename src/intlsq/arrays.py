@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from .errors import InputError
 
 MAX_ENTRIES = 2**31
+# From this magnitude on, float64 skips integers.
+EXACT_IN_FLOAT = 2.0**53
 
 
 def numeric(name: str, value: Any, *, complex_ok: bool = False) -> NDArray[Any]:
@@ -42,6 +44,50 @@ def _from_objects(array: NDArray[Any]) -> NDArray[Any]:
         if not isinstance(entry, numbers.Number | np.bool_):
             raise TypeError(f"it holds {entry!r:.40}")
     return array.astype(complex if any(isinstance(x, complex) for x in array.flat) else float)
+
+
+def holds_complex(value: object) -> bool:
+    """Return whether an unchecked number, array or nest of lists has a complex entry."""
+    if isinstance(value, int | float):
+        return False
+    if isinstance(value, list | tuple):
+        return any(map(holds_complex, value))
+    if (kind := getattr(getattr(value, "dtype", None), "kind", "O")) != "O":
+        return kind == "c"
+    return any(isinstance(entry, complex) for entry in np.asarray(value, object).flat)
+
+
+def rounded_off(value: object, array: NDArray[np.inexact]) -> NDArray[np.object_] | None:
+    """Return what the whole numbers of `value` lost in becoming `array`, or None if nothing."""
+    if type(value) is np.ndarray and value.dtype.kind in "fc":
+        return None
+    is_long = np.abs(array.real) >= EXACT_IN_FLOAT
+    if not is_long.any():
+        return None
+    given = value.toarray() if hasattr(value, "toarray") else value
+    # A table's columns may differ in type, and NumPy would make them all floats first.
+    given = np.asarray(given.astype(object) if hasattr(given, "astype") else given, object)
+    rest = np.zeros(array.shape, object)
+    rest[is_long] = [
+        int(entry) - int(rounded) if isinstance(entry, numbers.Integral) else 0
+        for entry, rounded in zip(
+            given.reshape(array.shape)[is_long], array.real[is_long], strict=True
+        )
+    ]
+    return rest if rest.any() else None
+
+
+def joined_rests(
+    *given: tuple[object, NDArray[np.inexact]],
+) -> NDArray[np.object_] | None:
+    """Do as `rounded_off` for matrices that stand side by side."""
+    rests = [rounded_off(value, array) if array.size else None for value, array in given]
+    if all(rest is None for rest in rests):
+        return None
+    pairs = zip(rests, given, strict=True)
+    return np.hstack(
+        [np.zeros(M.shape, object) if rest is None else rest for rest, (_, M) in pairs]
+    )
 
 
 def require_finite(name: str, array: NDArray[Any]) -> NDArray[Any]:

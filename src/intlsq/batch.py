@@ -11,7 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import arrays, complexes, engine, options
-from .engine import Answers, Constraints, Control, Floats, Indices, Model, Request, one_call
+from .engine import (
+    DECLINED,
+    Answers,
+    Constraints,
+    Control,
+    Floats,
+    Indices,
+    Integers,
+    Model,
+    Request,
+    one_call,
+)
 from .errors import InputError
 from .options import ProgressOption
 from .problem import real_columns
@@ -98,6 +109,7 @@ class _Stack:
     def __init__(
         self, A: Any, B: Any, Y: Any, p: Any, max_rss: Any, constraints: Any, norm: Any, start: Any
     ) -> None:
+        given = A, B, Y
         Y = _stacked("Y", Y, 2, None)
         if Y.ndim != 2:
             raise InputError(f"Y must have shape (N, m), a row for each problem, not {Y.shape}")
@@ -105,8 +117,9 @@ class _Stack:
         B = _stacked("B", B, 3, (count, m))
         options.require_size("B", B.shape)
         A = _stacked("A", A, 3, (count, m)) if np.ndim(A) == 3 else real_columns(A, m)
+        A, B, Y = map(_with_every_digit, given, (A, B, Y))
         weights, self.cov = _norm(norm, count, m)
-        self.is_complex = any(v is not None and v.dtype.kind == "c" for v in (A, B, Y, self.cov))
+        self.is_complex = any(map(arrays.holds_complex, (A, B, Y, self.cov)))
         (bounds, equality), n = constraints, B.shape[-1]
         sides = _given_sides(bounds, count, n, self.is_complex)
         self._box_is_raw = sides is not None
@@ -150,30 +163,70 @@ class _Stack:
         if not one_call.fits(m, self.k + self.n, self.p) or len(self.C):
             return None
         given, weights, cov = self._converted(self.arrays)
-        scale, box = one_call.row_scales(weights, cov), given.box
+        scale = one_call.row_scales(weights, cov)
         if scale is None:
             return None
+        answers = self._offer_rounded(given._replace(scale=scale), nodes)
+        # Kernels have seen only the floats of long integers, so those answers count as declined.
+        for own, ndim in zip(self.arrays[:3], (2, 2, 1), strict=True):
+            if own.dtype.kind in "iuO":
+                is_long = np.broadcast_to(_is_long(own, ndim), len(self))
+                answers.found[is_long[: len(answers)]] = DECLINED
+        return answers
+
+    def _offer_rounded(self, given: one_call.Arrays, nodes: int) -> Answers:
+        box = given.box
         if not (box and (empty := (box[0] > box[1]).any(axis=-1)).any()):
-            return one_call.offer(given._replace(scale=scale), self.p, nodes)
+            return one_call.offer(given, self.p, nodes)
         # Bounds that hold no integer must not reach a kernel, nor keep the other problems from it.
         mended = box[0], np.maximum(*box)
-        answers = one_call.offer(given._replace(scale=scale, box=mended), self.p, nodes)
+        answers = one_call.offer(given._replace(box=mended), self.p, nodes)
         hopeless = np.broadcast_to(empty, len(self))[: len(answers)]
         answers.found[hopeless] = answers.nodes[hopeless] = 0
         return answers
 
     def single(self, i: int) -> Request:
-        given, weights, cov = self._converted(self.arrays.part(slice(i, i + 1)))
+        own = self.arrays.part(slice(i, i + 1))
+        given, weights, cov = self._converted(own)
         if self._models:
             model = self._models[0]
         else:
             A, B = (X[0] if X.ndim == 3 else X for X in given[:2])
-            model = Model(A, B, None if weights is None else weights.reshape(-1), cov)
+            weights = None if weights is None else weights.reshape(-1)
+            model = Model(A, B, weights, cov, self._rest_of_matrices(own))
             self._models += [model] * self._shared
+        y_rest = arrays.rounded_off(own.Y[0], own.Y[0].astype(complex))
+        if y_rest is not None and self.is_complex:
+            y_rest = complexes.real_rest(y_rest)
         most = given.max_rss[0, 0] if given.max_rss.size else math.inf
         constraints = Constraints.of(given.box, self.C, self.d)
         start = None if self._starts is None else self._starts[i]
-        return Request(model, given.Y[0], constraints, self.p, most, start)
+        return Request(model, given.Y[0], constraints, self.p, most, start, y_rest)
+
+    def _rest_of_matrices(self, own: one_call.Arrays) -> Integers | None:
+        A, B = (X[0] if X.ndim == 3 else X for X in own[:2])
+        rest = arrays.joined_rests((A, A.astype(complex)), (B, B.astype(complex)))
+        return (
+            complexes.real_rest(rest, A.shape[1]) if rest is not None and self.is_complex else rest
+        )
+
+
+def _with_every_digit(value: object, array: NDArray[np.inexact]) -> NDArray[np.generic]:
+    """Return the checked array, or one of Python's numbers if it has rounded long integers."""
+    if array.dtype.kind not in "fc" or _is_plain(value, "fc") or not array.size:
+        return array
+    rest = arrays.rounded_off(value, array)
+    if rest is None:
+        return array
+    exact, is_long = array.astype(object), rest != 0
+    exact[is_long] = rest[is_long] + np.array([int(v) for v in array.real[is_long]], object)
+    return exact
+
+
+def _is_long(X: NDArray[np.generic], ndim: int) -> NDArray[np.bool_]:
+    """Return which problems have an entry that float64 may round. Each has `ndim` axes of X."""
+    is_long = np.abs(X.astype(complex).real) >= arrays.EXACT_IN_FLOAT
+    return np.asarray(is_long.any(axis=tuple(range(-ndim, 0))))
 
 
 def _packed(array: NDArray[Any], dtype: type = float) -> NDArray[Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .engine import Floats
+from .engine import Floats, Integers
 from .errors import PrecisionError
 from .result import Candidates
 
@@ -48,3 +48,13 @@ def _joined(parts: NDArray[Any]) -> NDArray[np.complex128]:
     out = parts[..., :half].astype(np.complex128)
     out.imag = parts[..., half:]
     return out
+
+
+def real_rest(rest: Integers, k: int | None = None) -> Integers:
+    """Return whole real parts as `real_vector` would, or as `real_matrix` would for A and B.
+
+    A matrix has A's k columns first.
+    """
+    if k is None:
+        return np.concatenate([rest, 0 * rest])
+    return np.hstack([np.block([[M, 0 * M], [0 * M, M]]) for M in (rest[:, :k], rest[:, k:])])

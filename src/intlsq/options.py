@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+import numbers
 import os
-from collections.abc import Callable
+import reprlib
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
@@ -18,6 +24,7 @@ from .result import Progress
 
 ProgressOption = bool | Callable[[Progress], Any]
 PathOption = str | os.PathLike[str] | None
+Pairs = Sequence[Sequence[Any]]
 
 MOST_WORKERS = 4096
 
@@ -142,6 +149,50 @@ def box(bounds: Any, n: int, *, is_complex: bool, count: int = 0) -> tuple[Float
     if bounds is None:
         return None
     try:
+        box = _box(bounds, n, is_complex, count)
+    except InputError as error:
+        if not _is_list_of_pairs(bounds, n):
+            raise
+        raise InputError(f"{error}. {_as_sides(bounds)}") from None
+    if n == 2 and count != 2 and _is_list_of_pairs(bounds, n) and _is_likely_misread(bounds):
+        lo, hi = bounds
+        _warn(f"bounds={bounds!r} is read as lo = {lo!r} and hi = {hi!r}. {_as_sides(bounds)}")
+    return box
+
+
+def _is_list_of_pairs(bounds: object, n: int) -> bool:
+    """Return whether the bounds could be SciPy's: a pair of numbers for each unknown."""
+    if not (isinstance(bounds, list | tuple) and len(bounds) == n):
+        return False
+    if not all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in bounds):
+        return False
+    return all(end is None or isinstance(end, numbers.Real) for pair in bounds for end in pair)
+
+
+def _is_likely_misread(pairs: Pairs) -> bool:
+    """Return whether two pairs are written as SciPy's are, and mean something else there."""
+    first, second = pairs
+    if first[1] == second[0] or any(None not in pair and pair[0] > pair[1] for pair in pairs):
+        return False
+    return first == second or (isinstance(pairs, list) and isinstance(first, tuple))
+
+
+def _as_sides(pairs: Pairs) -> str:
+    lo, hi = (reprlib.repr(list(side)) for side in zip(*pairs, strict=True))
+    return f"If these are (min, max) for each unknown, as in SciPy, write bounds=({lo}, {hi})"
+
+
+def _warn(message: str) -> None:
+    """Warn at the line that called into the package."""
+    inside = itertools.takewhile(
+        lambda entry: entry[0].f_globals.get("__package__") == __package__,
+        traceback.walk_stack(sys._getframe()),
+    )
+    warnings.warn(message, stacklevel=1 + len(list(inside)))
+
+
+def _box(bounds: Any, n: int, is_complex: bool, count: int) -> tuple[Floats, Floats] | None:
+    try:
         lo, hi = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
     except (TypeError, ValueError):
         raise InputError("bounds must be a pair (lo, hi) of numbers or vectors") from None
@@ -167,6 +218,10 @@ def _side(name: str, value: Any, missing: float, n: int, is_complex: bool, count
     )
     if np.isnan(side).any():
         raise InputError(f"bounds' {name} holds NaN; write an infinity for no bound")
+    if (rest := arrays.rounded_off(value, side)) is not None:
+        # Rounded inward, a long integer would cut off points. Near it the engine proves nothing.
+        is_inward = rest < 0 if missing < 0 else rest > 0
+        side = side + np.where(is_inward, np.copysign(np.spacing(side.real), missing), 0.0)
     if not (count and side.shape == (count, n)):
         if side.size not in (1, n) or side.size != max(side.shape, default=1):
             raise InputError(f"bounds' {name} has shape {side.shape}, but B has {n} columns")

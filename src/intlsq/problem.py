@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,11 @@ from .result import Result
 
 
 class CheckedProblem:
-    """A, B, the norm and the constraints, all real. A complex problem is twice its size here."""
+    """A, B, the norm and the constraints, all real. A complex problem is twice its size here.
+
+    Attributes:
+        rest: What float64 has rounded off long integers in [A, B], if anything.
+    """
 
     def __init__(
         self,
@@ -31,6 +36,7 @@ class CheckedProblem:
     ) -> None:
         if len(shape := getattr(B, "shape", ())) == 2:
             options.require_size("B", shape)
+        given = A, B
         B = arrays.matrix("B", B, complex_ok=True)
         options.require_size("B", B.shape)
         self.rows = m = len(B)
@@ -40,11 +46,17 @@ class CheckedProblem:
         self.is_complex = lift or any(v is not None and v.dtype.kind == "c" for v in (A, B, cov))
         self.box = options.box(bounds, n, is_complex=self.is_complex)
         self.C, self.d = options.equations(equality, n, is_complex=self.is_complex)
-        if self.is_complex:
-            A, B = complexes.real_matrix(A), complexes.real_matrix(B)
-            weights, cov = complexes.real_norm(weights, cov)
         self.A, self.B, self.weights, self.cov = A, B, weights, cov
+        self.rest = arrays.joined_rests(*zip(given, (A, B), strict=True))
+        if self.is_complex:
+            self._make_matrices_real()
         self._memories: dict[int, list[Floats]] | None = None
+
+    def _make_matrices_real(self) -> None:
+        if self.rest is not None:
+            self.rest = complexes.real_rest(self.rest, self.A.shape[1])
+        self.A, self.B = complexes.real_matrix(self.A), complexes.real_matrix(self.B)
+        self.weights, self.cov = complexes.real_norm(self.weights, self.cov)
 
     def keep(self) -> None:
         """Take a copy of the matrices, check their rank, and keep work on them for later calls."""
@@ -59,7 +71,7 @@ class CheckedProblem:
     @cached_property
     def model(self) -> Model:
         """The engine's form of the matrices."""
-        model = Model(self.A, self.B, self.weights, self.cov)
+        model = Model(self.A, self.B, self.weights, self.cov, self.rest)
         if self.is_complex:
             model.labels = np.concatenate(
                 [np.tile(np.arange(n // 2), 2) for n in (model.k, model.n)]
@@ -74,9 +86,15 @@ class CheckedProblem:
     @cached_property
     def _lifted(self) -> CheckedProblem:
         """The same matrices with complex unknowns, for a complex y."""
-        cov = np.diag(self.cov) if self.cov is not None and self.cov.ndim == 1 else self.cov
-        equality = (self.C, self.d) if len(self.C) else None
-        return CheckedProblem(self.A, self.B, self.box, equality, self.weights, cov, lift=True)
+        lifted = copy.copy(self)
+        for cached in ("model", "constraints"):
+            vars(lifted).pop(cached, None)
+        lifted.is_complex = True
+        lifted.box = self.box and (np.tile(self.box[0], 2), np.tile(self.box[1], 2))
+        lifted.C, lifted.d = options.equations((self.C, self.d), self.B.shape[1], is_complex=True)
+        lifted._memories = None
+        lifted._make_matrices_real()
+        return lifted
 
     def solve(
         self,
@@ -89,22 +107,27 @@ class CheckedProblem:
         spent: int | None = None,
     ) -> Result:
         """Check the rest of the input, and solve. `spent` nodes mean that a kernel has declined."""
+        given = y
         y = arrays.vector("y", y, complex_ok=True)
         if len(y) != self.rows:
             raise InputError(f"y has {len(y)} entries, but B has {self.rows} rows")
         if y.dtype.kind == "c" and not self.is_complex:
-            return self._lifted.solve(y, p, max_rss, start, limits, started)
+            return self._lifted.solve(given, p, max_rss, start, limits, started)
         p, max_rss = options.points(p, max_rss, self.B.shape[1])
         start = options.starts(
             start, self.B.shape[1] // (1 + self.is_complex), is_complex=self.is_complex
         )
+        y_rest = arrays.rounded_off(given, y)
+        if y_rest is not None and self.is_complex:
+            y_rest = complexes.real_rest(y_rest)
         y = complexes.real_vector(y) if self.is_complex else np.ascontiguousarray(y)
-        answers = self._offer(y, p, max_rss, limits) if spent is None else None
+        is_for_kernels = spent is None and self.rest is None and y_rest is None
+        answers = self._offer(y, p, max_rss, limits) if is_for_kernels else None
         if answers is not None:
             if answers.found[0] >= 0:
                 return self._presented(one_call.deferred(Result, answers.reply, self.A.shape[1]))
             spent = int(answers.nodes[0])
-        request = Request(self.model, y, self.constraints, p, max_rss, start)
+        request = Request(self.model, y, self.constraints, p, max_rss, start, y_rest)
         return engine.solve_one(request, Control(limits, started, spent or 0), self._presented)
 
     def _presented(self, result: Result) -> Result:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import options
+from . import arrays, options
 from .engine import now, one_call
 from .options import PathOption, ProgressOption
 from .problem import CheckedProblem
@@ -39,8 +39,8 @@ def ils(
 ) -> Result:
     """Find the p best integer solutions of min ||y - B z||², and prove them best.
 
-    `OPTIMAL` means optimal for the float64 numbers given, as exact arithmetic would rank the
-    points. With complex input, z is a vector of Gaussian integers.
+    `OPTIMAL` means optimal for the numbers given, as exact arithmetic would rank the points.
+    Integers keep every digit. With complex input, z is a vector of Gaussian integers.
 
     Args:
         B: An (m, n) matrix. The columns of unknowns without finite bounds must be independent.
@@ -134,9 +134,10 @@ def _solve(
         if isinstance(outcome, Result):
             return outcome
         spent = outcome
-    return CheckedProblem(A, B, *model).solve(
-        y, p, max_rss, start, options.limits(*limits), started, spent
-    )
+    # Complex constraints are in order if y is complex, so y is looked at first.
+    is_constrained = not (model[0] is model[1] is None)
+    problem = CheckedProblem(A, B, *model, lift=is_constrained and arrays.holds_complex(y))
+    return problem.solve(y, p, max_rss, start, options.limits(*limits), started, spent)
 
 
 class Solver:
@@ -161,7 +162,8 @@ class Solver:
         weights: ArrayLike | None = None,
         cov: ArrayLike | None = None,
     ) -> None:
-        self._problem = CheckedProblem(A, B, bounds, equality, weights, cov)
+        lift = arrays.holds_complex(bounds) or arrays.holds_complex(equality)
+        self._problem = CheckedProblem(A, B, bounds, equality, weights, cov, lift=lift)
         self._problem.keep()
 
     def solve(

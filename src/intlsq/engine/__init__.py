@@ -10,7 +10,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 from ..kernels.compiler import now, paused
-from ..kernels.one_call.answers import Answers
+from ..kernels.one_call.answers import DECLINED, Answers
 from . import one_call
 from .model.capacity import MAX_UNKNOWNS, most_candidates
 from .model.constraints import Constraints
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .reducing import has_independent_columns, lll_in_order, reducing_transform
 
 __all__ = [
+    "DECLINED",
     "MAX_UNKNOWNS",
     "Answers",
     "Constraints",

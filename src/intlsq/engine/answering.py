@@ -21,6 +21,7 @@ from .model.numbers import (
     Floats,
     Imprecise,
     Integers,
+    Mask,
     as_int64,
     float_below,
     narrowed,
@@ -54,7 +55,7 @@ def solve_one(request: Request, control: Control, present: Callable[[Result], R]
 
 def answer(request: Request, control: Control) -> Result:
     """Solve one problem. After Ctrl-C the result is STOPPED."""
-    objective = FloatObjective(request.model, request.y, control)
+    objective = FloatObjective(request.model, request.y, control, request.y_rest)
     max_rss = Fraction(request.max_rss) if request.max_rss < math.inf else None
     limits = control.limits
     gap = Gap(limits.gap, limits.abs_gap or 0.0, rounding=limits.abs_gap is None)
@@ -85,6 +86,9 @@ def _run(problem: Problem, incumbents: Incumbents, control: Control) -> None:
         if (path := control.limits.checkpoint) is not None:
             checkpoint = stack.enter_context(Checkpoint(path, problem.fingerprint()))
             saved = narrowed(checkpoint.points).reshape(-1, problem.n)
+            if checkpoint.proved:
+                incumbents.prove(saved)
+                return
             incumbents.offer(saved[problem.constraints.hold_at(saved)])
             stack.callback(_note_points, checkpoint, incumbents)
         workers = stack.enter_context(contextlib.closing(Workers(control)))
@@ -104,12 +108,23 @@ def _note_progress(control: Control, incumbents: Incumbents) -> None:
 
 
 def _note_points(checkpoint: Checkpoint, incumbents: Incumbents) -> None:
-    checkpoint.points = incumbents.points()[:MOST_SAVED_POINTS].tolist()
+    points = incumbents.points()
+    checkpoint.points = points[:MOST_SAVED_POINTS].tolist()
+    checkpoint.proved = incumbents.proved and len(points) <= MOST_SAVED_POINTS
 
 
 def _candidates(objective: FloatObjective, incumbents: Incumbents, request: Request) -> Candidates:
-    z = as_int64(incumbents.points())
-    _require_exact_bounds(z, request.constraints)
+    z = incumbents.points()
+    if not incumbents.finished:
+        # A poor point that cannot be shown says nothing of the answer, so it is no cause for error.
+        z = z[(abs(z) < 2**63).all(axis=1) & ~_touch_long_bounds(z, request.constraints)]
+        z = z if len(z) or request.max_rss < math.inf else request.constraints.obvious_point()
+    z = as_int64(z)
+    if _touch_long_bounds(z, request.constraints).any():
+        raise PrecisionError(
+            "the solution lies at a bound beyond 2^53, where float64 skips integers; "
+            "shift that unknown nearer to zero"
+        )
     x, rss = _values(objective, z)
     if incumbents.proved:
         # Beside a huge residual, rounding could put the proved order's rss out of order.
@@ -120,15 +135,14 @@ def _candidates(objective: FloatObjective, incumbents: Incumbents, request: Requ
     return Candidates(z, x, np.minimum(rss, request.max_rss))
 
 
-def _require_exact_bounds(z: Integers, constraints: Constraints) -> None:
-    """Refuse a point next to a bound so large that it may have been rounded to a float."""
+def _touch_long_bounds(z: Integers, constraints: Constraints) -> Mask:
+    """Return which points are next to a bound so large that it may have been rounded to a float."""
+    touch = np.zeros(len(z), bool)
     for bounds in (constraints.lo, constraints.hi):
         large = np.isfinite(bounds) & (np.abs(bounds) >= EXACT_IN_FLOAT)
-        if (np.abs(z[:, large] - bounds[large]) <= 2**-50 * np.abs(bounds[large])).any():
-            raise PrecisionError(
-                "the solution lies at a bound beyond 2^53, where float64 skips integers; "
-                "shift that unknown nearer to zero"
-            )
+        values = np.clip(z[:, large], -(2**63) + 1, 2**63 - 1).astype(float)
+        touch |= (np.abs(values - bounds[large]) <= 2**-50 * np.abs(bounds[large])).any(axis=1)
+    return touch
 
 
 def _values(objective: FloatObjective, z: Integers) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from ..kernels.compiler import aligned_zeros
+from ..kernels.enumeration.tree import Target
 from ..kernels.one_call import workspace
 from ..kernels.one_call.ambiguities import solve_ambiguities
 from ..kernels.one_call.answers import LONE_NUMBER_BYTES, Answers, first_answer, lone_number
@@ -16,12 +17,16 @@ from ..kernels.one_call.boxes import solve_boxes
 from ..kernels.one_call.lattices import solve_lattices
 from ..result import Candidates, Result, Status
 from .model.constraints import WIDE_RANGE
+from .model.linalg import inverse_form
 from .model.numbers import Floats, Indices
 
 # Stands for an array that a problem does not have.
 NOTHING = np.zeros((0, 0))
 # A kernel declines after so many nodes, which take about as long as the engine needs to start.
 NODE_BUDGET = 30_000
+# Where rounding times the condition of Q is above this, a kernel's rss may lack nine digits, and is
+# corrected at several times the cost of the call.
+COARSE_METRIC = 2e-9
 
 # Memory that no call is using. Taking and returning one is atomic, so threads may share it.
 spare: list[Floats] = []
@@ -79,7 +84,7 @@ def offer(given: Arrays, p: int, nodes: int, kept: list[Floats] | None = None) -
     """
     A, B, Y, scale, max_rss, box = given
     is_wide = Y.shape[1] < A.shape[-1] + B.shape[-1]
-    if box is not None and (is_wide or (box[1] - box[0]).min() < WIDE_RANGE):
+    if box is not None and (is_wide or (box[1] <= box[0] + (WIDE_RANGE - 1)).any()):
         return _offer_as_boxes(given, p, nodes)
     kernel = solve_lattices.run
     answers = _with_memory(
@@ -113,8 +118,41 @@ def _offer_as_boxes(given: Arrays, p: int, nodes: int) -> Answers:
 
 def offer_ambiguities(floats: Floats, Q: Floats, p: int, nodes: int) -> Answers:
     """Return the answers to (a - z)' inv(Q) (a - z) for the first rows a of `floats`."""
-    kernel = solve_ambiguities.run
-    return _with_memory(lambda memory, _: kernel(floats, Q, memory, p, nodes, False))
+    place, limit = METRIC_CHECKS[len(Q), p]
+    is_coarse = False
+
+    def call(memory: Floats, _: bool) -> object:
+        nonlocal is_coarse
+        reply = solve_ambiguities.run(floats, Q, memory, p, nodes, False)
+        is_coarse = place < len(memory) and memory[place] > limit
+        return reply
+
+    answers = _with_memory(call)
+    if is_coarse:
+        _correct_rss(answers, floats, Q)
+    return answers
+
+
+class _MetricChecks(dict[tuple[int, int], tuple[int, float]]):
+    """By n and p: where in its memory the kernel leaves its error in inv(Q), and a limit for it."""
+
+    def __missing__(self, sizes: tuple[int, int]) -> tuple[int, float]:
+        n, p = sizes
+        # The pool, whose capacity is the last size, lies after the target.
+        offset = workspace.Workspace.layout(n, n, p, 0).offsets["target"]
+        offset += Target.layout(n).offsets["metric_error"]
+        self[sizes] = offset // 8, (3 * n + 8) * COARSE_METRIC
+        return self[sizes]
+
+
+METRIC_CHECKS = _MetricChecks()
+
+
+def _correct_rss(answers: Answers, floats: Floats, Q: Floats) -> None:
+    is_found = np.arange(answers.rss.shape[1]) < answers.found[:, None]
+    if is_found.any():
+        r = floats[np.nonzero(is_found)[0]] - answers.points[is_found]
+        answers.rss[is_found] = inverse_form(Q, r, np.asarray(np.linalg.solve(Q, r.T)).T)
 
 
 def _with_memory(

@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 from .model.constraints import Constraints
 from .model.matrices import Model
-from .model.numbers import Floats
+from .model.numbers import Floats, Integers
 
 
 class Request(NamedTuple):
     """Find the p best points of a model for y, or with p = None all those within max_rss.
 
-    `start` holds points to begin from, as rows. They need not be whole or feasible.
+    Attributes:
+        start: Points to begin from, as rows. They need not be whole or feasible.
+        y_rest: What float64 has rounded off long integers in y, if anything.
     """
 
     model: Model
@@ -22,3 +24,4 @@ class Request(NamedTuple):
     p: int | None
     max_rss: float = math.inf
     start: Floats | None = None
+    y_rest: Integers | None = None

@@ -20,6 +20,8 @@ from .shares import Shares, is_affordable
 # expect to end within the second figure. Longer waits prove a few more such fits.
 FIT_PATIENCE_SECONDS = 0.3
 FIT_PROOF_SECONDS = 10.0
+# A resumed search may be nearly done, so it has a longer first turn before rivals start afresh.
+RESUMED_TURN_SECONDS = 0.1
 
 
 def schedule(
@@ -36,6 +38,7 @@ class _Scheduler:
         self.problem = problem
         self.incumbents = incumbents
         self.control = context.control
+        self.is_resumed = context.checkpoint is not None and context.checkpoint.is_resumed
         costs = [(method, method.cost(problem)) for method in methods]
         too_dear = [method for method, cost in costs if not is_affordable(cost, self.control)]
         # Without the time for a proof, a stop is the expected end, and no last resort would help.
@@ -51,12 +54,14 @@ class _Scheduler:
         self.fit_found_at: float | None = None
 
     def run(self) -> Work:
+        seconds = RESUMED_TURN_SECONDS if self.is_resumed else TURN_SECONDS
         try:
             while not self.incumbents.finished and self.control.status is None:
                 if not (self.shares.leader() or (self.lacks_time and self.entrants)):
                     self._give_up()
                     break
-                yield from self._turn(self.shares.next_entrant(), TURN_SECONDS)
+                yield from self._turn(self.shares.next_entrant(), seconds)
+                seconds = TURN_SECONDS
                 if not self.incumbents.finished:
                     self.control.stopped()
             yield from self._wind_down()

@@ -18,6 +18,7 @@ from ..result import BatchResult, Result
 # Looked up once, since an epoch takes only about a microsecond.
 _new = object.__new__
 _array = np.ndarray
+_checks = one_call.METRIC_CHECKS
 _take = one_call.spare.pop
 _give_back = one_call.spare.append
 
@@ -81,14 +82,17 @@ def resolve(
         try:
             memory = _take()
             reply: Any = solve_ambiguities.run(a, Q, memory, p, NODE_BUDGET, True)
-            _give_back(memory)
         except (IndexError, TypeError, OverflowError):
             pass
         else:
             if len(reply) > LONE_NUMBER_BYTES:
-                result = _new(Resolution)
-                result._source = result_fields, reply, 0
-                return result
+                place, limit = _checks[len(Q), p]
+                if memory[place] <= limit:
+                    _give_back(memory)
+                    result = _new(Resolution)
+                    result._source = result_fields, reply, 0
+                    return result
+            _give_back(memory)
             nodes = one_call.nodes_spent(reply)
     started = engine.now()
     limits = options.limits(

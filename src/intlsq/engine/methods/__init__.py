@@ -7,6 +7,7 @@ from .growing_boxes import GrowingBoxes
 from .heuristics import NeighbourhoodSearch, TabuSearch
 from .idle_bounds import IdleBounds
 from .layers import Layers
+from .lenstra import Lenstra
 from .protocol import Method
 from .real_relaxation import RealRelaxation
 from .single_total import SingleTotal
@@ -19,6 +20,7 @@ METHODS: tuple[Method, ...] = (
     Enumeration(),
     ExactReduction(),
     ExactArithmetic(),
+    Lenstra(),
     Layers(),
     RealRelaxation(),
     NeighbourhoodSearch(),

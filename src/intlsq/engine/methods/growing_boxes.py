@@ -13,9 +13,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...errors import PrecisionError
 from ..context import Context, Work
 from ..incumbents import Incumbents
+from ..model.active_set import shortest_mix
 from ..model.constraints import Constraints
 from ..model.exact import ExactObjective
 from ..model.floating import FloatObjective
@@ -23,7 +23,7 @@ from ..model.linalg import unit_diagonal
 from ..model.linear_programs import SOLVED, linprog
 from ..model.numbers import Floats, Imprecise, Indices, Integers, identity, whole
 from ..model.problem import Problem
-from ..model.rank import rank_error
+from ..model.rank import LEAST_SINE, rank_error
 from ..model.rational import long_product
 from ..model.relaxation import BoxRelaxation
 from ..runtime.control import Control
@@ -68,7 +68,12 @@ class GrowingBoxes:
         )
         while True:
             level = level if problem.max_rss is None else min(level, problem.max_rss)
-            boxed = Problem(objective, cone.box(t, level), problem.p, level, problem.gap)
+            box = cone.box(t, level)
+            if box is None:
+                if cone.is_flat(t):
+                    _refuse_if_dependent(problem, cone)
+                return
+            boxed = Problem(objective, box, problem.p, level, problem.gap)
             relay = functools.partial(_relay, incumbents, level)
             found = yield from context.subproblem(boxed, relay)
             z = found.points()
@@ -148,6 +153,18 @@ class _Cone:
 
     def direction(self) -> Integers | None:
         """Return an integer t for which signs (G t) is positive wherever signs is not zero."""
+        t = self._proposed_direction()
+        if t is not None or len(self._open) > MOST_THIN_UNKNOWNS:
+            return t
+        # A programme's "infeasible" is only as good as its tolerances.
+        signs = self.signs[self._open].astype(object)
+        G = self.objective.G[np.ix_(self._open, self._open)] * np.outer(signs, signs)
+        weights = shortest_mix(G)
+        t = np.zeros(self.objective.n, object)
+        t[self._open] = weights * signs
+        return t if (G @ weights > 0).all() else None
+
+    def _proposed_direction(self) -> Integers | None:
         ones = np.ones(len(self._open))
         found = linprog()(ones, A_ub=-self._cosines, b_ub=-ones)
         if found.status != SOLVED:
@@ -166,8 +183,13 @@ class _Cone:
         found = linprog()(0 * ones, A_eq=rows, b_eq=totals)
         return self.kept[self._open[found.x > 1e-9] if found.status == SOLVED else self._open]
 
-    def box(self, t: Integers, level: Fraction) -> Constraints:
-        """Return constraints with a box that holds every point whose rss is at most the level."""
+    def is_flat(self, t: Integers) -> bool:
+        """Return whether the steps t cancel up to rounding."""
+        length = abs(t[self._open]) @ self._lengths
+        return bool(t @ self.objective.G @ t < Fraction(LEAST_SINE) ** 2 * length**2)
+
+    def box(self, t: Integers, level: Fraction) -> Constraints | None:
+        """Return a box that holds every point whose rss is at most the level, unless it is vast."""
         # With r the residual at z, (B t) . r = rates . [z; 1], and it is at most |B t| |r|.
         rates = np.append(t, 0) @ self.objective.H
         most = math.isqrt(math.ceil((rates[:-1] @ t) * level / self.objective.scale)) + 1
@@ -177,7 +199,7 @@ class _Cone:
         for i in self._open:
             steps = max(room // abs(rates[i]), 0)
             if steps > WIDEST:
-                raise PrecisionError("no point was found in the widest box; give finite bounds")
+                return None
             j = self.kept[i]
             if self.signs[i] > 0:
                 hi[j] = lo[j] + steps

@@ -19,6 +19,8 @@ from .protocol import Aim
 
 # Below this eigenvalue of the Gram matrix with a unit diagonal, float64's real optimum says little.
 LEAST_EIGENVALUE = 1e-11
+# Nor does it if a column is shorter than so many times its error.
+LEAST_SIGNAL = 1e3
 
 
 class IdleBounds:
@@ -63,7 +65,9 @@ def _real_optimum(objective: Objective) -> Floats | Integers | None:
     """Return the real optimum to within 1/2, unless the columns are dependent or nearly so."""
     if objective.is_exact:
         return objective.exact().rounded_optimum()
-    G = objective.gram(identity(objective.n)).G
-    if not G.diagonal().all() or np.linalg.eigvalsh(unit_diagonal(G))[0] < LEAST_EIGENVALUE:
+    G, error = objective.gram(identity(objective.n))
+    # Of a column in the span of A only rounding is left, which would pass for any direction.
+    is_rounding = np.sqrt(G.diagonal()) <= LEAST_SIGNAL * error
+    if is_rounding.any() or np.linalg.eigvalsh(unit_diagonal(G))[0] < LEAST_EIGENVALUE:
         return None
     return np.linalg.solve(G, objective.at(np.zeros(objective.n, np.int64)).b)

@@ -14,11 +14,18 @@ from ..runtime.slicing import in_slices
 
 # An exact Gram matrix of up to so many products takes about as long as a short search.
 CHEAP_GRAM = 10**7
+# A tree of up to so many unknowns and points that has not ended after so long has likely stalled,
+# and exact methods join it. They cure more of such problems, and take time from the others.
+FEW_UNKNOWNS = 16
+FEW_POINTS = 64
+STALLED_SECONDS = 0.015
 
 
 def prefers_exact(objective: FloatObjective, problem: Problem) -> bool:
     """Return whether rational numbers are cheap here, and likely to be needed or to pay."""
     model = objective.model
+    if objective.rest is not None:
+        return True
     if model.correlated:
         return False
     has_one_total = len(problem.constraints.C) == 1
@@ -26,6 +33,12 @@ def prefers_exact(objective: FloatObjective, problem: Problem) -> bool:
         return True  # The objective is diagonal, so dynamic programming suits it.
     cheap = model.m * (model.k + model.n) ** 2 <= CHEAP_GRAM and model.cov is None
     return cheap and (model.n == 1 or model.has_short_entries)
+
+
+def is_small_and_bounded(problem: Problem) -> bool:
+    """Return whether the problem can be hard only by the shape that its bounds give it."""
+    is_small = problem.n <= FEW_UNKNOWNS and (problem.p or 0) <= FEW_POINTS
+    return is_small and problem.constraints.has_bounds
 
 
 def is_ready_for_a_tree(problem: Problem) -> bool:

@@ -77,7 +77,9 @@ class SingleTotal:
         parabolas = _with_multiplier(parabolas, row, multiplier)
         least = sum(q.at(q.best()) for q in parabolas) - multiplier * total
         incumbents.raise_bound(objective.scale * (least + objective.constant))
-        most_slack = min(greatest_sum(problem) - least, _greatest_departure(parabolas))
+        most_slack = _greatest_departure(parabolas)
+        if problem.max_rss is not None:
+            most_slack = min(greatest_sum(problem) - least, most_slack)
         if most_slack < 0:
             incumbents.prove_infeasible()
             return

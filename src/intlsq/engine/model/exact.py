@@ -170,10 +170,10 @@ class ExactObjective:
         H[-1, -1] = half_gradient @ point
         return ExactObjective(H, self.scale, self.floor)
 
-    def penalised(self, C: Integers, d: Integers) -> ExactObjective:
+    def penalised(self, C: Integers, d: Integers, firmness: int = 1) -> ExactObjective:
         """Return f plus the equalities' squares: the same where they hold, and of fuller rank."""
         rows = np.column_stack([C.astype(object), -d.astype(object)])
-        weight = max(largest(self.G.diagonal()), 1)
+        weight = firmness * max(largest(self.G.diagonal()), 1)
         return ExactObjective(self.H + weight * (rows.T @ rows), self.scale)
 
     def relax(self, real: Indices) -> ExactObjective:

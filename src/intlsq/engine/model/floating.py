@@ -20,8 +20,8 @@ from ..runtime.slicing import in_slices
 from .approximation import Approximation
 from .constraints import Constraints
 from .exact import ExactObjective
-from .gram import correlated_ranks, exact_objective, rss_by_rows
-from .linalg import lengths
+from .gram import correlated_ranks, exact_objective, joined_rest, rss_by_rows
+from .linalg import inverse_form, lengths
 from .local import Baseline, Gram, Interval, LocalObjective
 from .matrices import RANGE, Factors, Model
 from .numbers import (
@@ -39,6 +39,8 @@ from .rank import is_confined_or_independent
 RESIDUAL_ENTRIES = 2**20
 # Each pass gains as many digits of x as the factors have, so three reach float64's own.
 REFINEMENTS = 3
+# A norm with a greater relative error is corrected, by one more product, before it is reported.
+REPORTED_ERROR = 1e-10
 # Stands for whatever underflow may have lost.
 TINY = RANGE**-3
 
@@ -61,15 +63,23 @@ class Fit(NamedTuple):
 
 
 class FloatObjective:
-    """f(z) = min over x of ||y - A x - B z||². It is an `Objective`."""
+    """f(z) = min over x of ||y - A x - B z||². It is an `Objective`.
+
+    Attributes:
+        rest: What float64 has rounded off long integers in [A, B, -y], if anything. Only the
+            exact objective can then say anything of f.
+    """
 
     is_exact = False
     unit = Fraction(1)
     step = Fraction(0)
 
-    def __init__(self, model: Model, y: Floats, control: Control) -> None:
+    def __init__(
+        self, model: Model, y: Floats, control: Control, y_rest: Integers | None = None
+    ) -> None:
         self.model = model
         self.y = y
+        self.rest = joined_rest(model, y_rest)
         self.control = control
         self.n = model.n
         self.floor = Fraction(0)
@@ -92,11 +102,12 @@ class FloatObjective:
 
     def exact(self) -> ExactObjective:
         if self._exact is None:
-            self._exact = exact_objective(self.model, self.y, self.control)
+            self._exact = exact_objective(self.model, self.y, self.rest, self.control)
         return self._exact
 
     def defining_arrays(self) -> list[ArrayLike | None]:
-        return [self.model.k, self.model.M, self.y, self.model.weights, self.model.cov]
+        rests = [] if self.rest is None else [self.rest]
+        return [self.model.k, self.model.M, self.y, self.model.weights, self.model.cov, *rests]
 
     def is_coercive(self, constraints: Constraints) -> bool:
         """Return whether f grows in every direction that the constraints leave open."""
@@ -164,11 +175,20 @@ class FloatObjective:
 
     def values(self, z: Integers) -> tuple[Floats, Floats]:
         """Return x and rss for each row of z."""
-        return self._evaluate(z)[:2]
+        x, rss, _ = self._evaluate(z)
+        model = self.model
+        if model.cov is None or model.norm_error < REPORTED_ERROR:
+            return x, rss
+        r = model.residuals(self.y, np.hstack([x, z.astype(float)]))
+        w = model.whiten(model.whiten(r.T), transposed=True).T
+        # A ratio corrects the norm, and keeps what `rss` has allowed for the rounding of x.
+        rounded = lengths(model.whiten(r.T)) ** 2
+        return x, rss * np.where(rounded > 0, inverse_form(model.cov, r, w) / rounded, 1.0)
 
     def rss(self, z: Integers) -> list[Fraction]:
         # For a few points, residuals are far cheaper than the exact Gram matrix.
-        if self.has_exact or self.model.k or self.model.cov is not None or len(z) > self.n:
+        is_plain = not self.model.k and self.model.cov is None and self.rest is None
+        if self.has_exact or not is_plain or len(z) > self.n:
             return self.exact().rss(z)
         return rss_by_rows(self.model, self.y, z)
 
@@ -183,7 +203,7 @@ class FloatObjective:
     def ranks(self, z: Integers) -> Integers:
         model = self.model
         if not self.has_exact and model.correlated and 2 * len(z) < self.n:
-            return correlated_ranks(model, self.y, z)
+            return correlated_ranks(model, self.y, self.rest, z)
         if model.k or model.correlated or not self._in_range(z):
             return self.exact().numerators(z)
         # Compensated residuals part nearly all neighbours, at a fraction of the cost.
@@ -200,8 +220,9 @@ class FloatObjective:
 
     @cached_property
     def in_range(self) -> bool:
-        """Whether float64 can hold the squares of the data."""
-        return bool(np.abs(self.y).max(initial=0) < RANGE**2) and self.model.in_range
+        """Whether float64 can hold the data, and their squares."""
+        target_fits = self.rest is None and bool(np.abs(self.y).max(initial=0) < RANGE**2)
+        return target_fits and self.model.in_range
 
     def _evaluate(self, z: Integers) -> tuple[Floats, Floats, Floats]:
         """Return x, rss and a bound on its error, for any number of points."""

@@ -13,7 +13,7 @@ from ..runtime.control import Control
 from ..runtime.slicing import heed
 from .exact import ExactObjective
 from .matrices import Model
-from .numbers import Floats, Integers
+from .numbers import Floats, Integers, Mask
 from .rational import as_integers, entries, integer_matrix, long_product, solve
 
 # Products of two slices of so many bits, summed over so many rows, are exact in float64.
@@ -39,14 +39,43 @@ class Scaled(NamedTuple):
     scale: Fraction
 
 
-def exact_objective(model: Model, y: Floats, control: Control) -> ExactObjective:
-    """Return the objective with the real unknowns eliminated."""
-    H, scale = _weighted_gram(model, y, control)
+class _Rows(NamedTuple):
+    """The matrix [M, -y] + rest."""
+
+    M: Floats
+    y: Floats
+    rest: Integers | None
+
+    def select(self, rows: slice | Mask) -> _Rows:
+        return _Rows(self.M[rows], self.y[rows], None if self.rest is None else self.rest[rows])
+
+    def rounded(self) -> Floats:
+        return np.column_stack([self.M, -self.y])
+
+    def exact(self) -> tuple[Integers, Fraction]:
+        return as_integers(self.rounded(), self.rest)
+
+
+def joined_rest(model: Model, y_rest: Integers | None) -> Integers | None:
+    """Return what float64 has rounded off long integers in [A, B, -y], if anything."""
+    if model.rest is None and y_rest is None:
+        return None
+    rest = np.zeros((model.m, model.k + model.n + 1), object)
+    rest[:, :-1] = 0 if model.rest is None else model.rest
+    rest[:, -1] = 0 if y_rest is None else -y_rest
+    return rest
+
+
+def exact_objective(
+    model: Model, y: Floats, rest: Integers | None, control: Control
+) -> ExactObjective:
+    """Return the objective with the real unknowns eliminated. `rest` is as `joined_rest` gives."""
+    H, scale = _weighted_gram(model, _Rows(model.M, y, rest), control)
     common = math.gcd(*H.ravel()) or 1
     objective = ExactObjective(H // common, scale * common).relax(np.arange(model.k))
     objective.bases = model.exact_bases
     if not model.k and model.cov is None and model.M.size < MOST_FLOOR_ENTRIES:
-        objective.floor = _row_floor(model, y)
+        objective.floor = _row_floor(model, _Rows(model.M, y, rest))
     return objective
 
 
@@ -64,15 +93,15 @@ def one_column_objective(column: Floats, y: Floats, weights: Floats | None) -> E
 def rss_by_rows(model: Model, y: Floats, z: Integers) -> list[Fraction]:
     """Return f at each row of z from its residual, for a model with no A and no covariance."""
     used = np.flatnonzero(z.any(axis=0))
-    X, unit = as_integers(_joined(model.M[:, used], y))
+    X, unit = _Rows(model.M[:, used], y, None).exact()
     residuals = long_product(X, np.column_stack([z[:, used], np.ones(len(z), np.int64)]).T)
     w, scale = (1, Fraction(1)) if model.weights is None else as_integers(model.weights)
     return [total * scale * unit * unit for total in (residuals.T**2 * w).sum(axis=1)]
 
 
-def correlated_ranks(model: Model, y: Floats, z: Integers) -> Integers:
+def correlated_ranks(model: Model, y: Floats, rest: Integers | None, z: Integers) -> Integers:
     """Return a multiple of f at each row of z. For a few points, this beats the whole objective."""
-    X = as_integers(_joined(model.M, y))[0]
+    X = _Rows(model.M, y, rest).exact()[0]
     points = np.column_stack([z, np.ones(len(z), np.int64)])
     residuals = long_product(X[:, model.k :], points.T)
     columns = np.hstack([X[:, : model.k], residuals])
@@ -80,39 +109,36 @@ def correlated_ranks(model: Model, y: Floats, z: Integers) -> Integers:
     return products.relax(np.arange(model.k)).H.diagonal()
 
 
-def _joined(M: Floats, y: Floats) -> Floats:
-    return np.column_stack([M, -y])
-
-
-def _weighted_gram(model: Model, y: Floats, control: Control) -> Scaled:
-    if model.cov is None:
-        return _gram(model.M, y, model.weights, control)
+def _weighted_gram(model: Model, data: _Rows, control: Control) -> Scaled:
+    if model.cov is None or not model.m:
+        return _gram(data, model.weights, control)
     if not model.correlated:
-        return _gram_by_variance(model.M, y, model.cov, control)
-    X, unit = as_integers(_joined(model.M, y))
+        return _gram_by_variance(data, model.cov, control)
+    X, unit = data.exact()
     H, scale = _correlated_gram(model, X, MOST_CORRELATED_ROWS)
     return Scaled(H, scale * unit * unit)
 
 
-def _gram(M: Floats, y: Floats, weights: Floats | None, control: Control) -> Scaled:
+def _gram(data: _Rows, weights: Floats | None, control: Control) -> Scaled:
     total = None
-    for start in range(0, max(len(y), 1), SLICE_ROWS):
+    for start in range(0, max(len(data.y), 1), SLICE_ROWS):
         control.halt_if_overdue()
         rows = slice(start, start + SLICE_ROWS)
-        X = _joined(M[rows], y[rows])
-        sliced = _sliced_gram(X) if weights is None and X.size > FEW_ENTRIES else None
+        X = data.select(rows)
+        may_slice = weights is None and X.rest is None and X.M.size + len(X.y) > FEW_ENTRIES
+        sliced = _sliced_gram(X.rounded()) if may_slice else None
         total = _sum(total, sliced or _plain_gram(X, None if weights is None else weights[rows]))
     assert total is not None
     return total
 
 
-def _plain_gram(X: Floats, weights: Floats | None) -> Scaled:
-    right, unit = as_integers(X)
+def _plain_gram(X: _Rows, weights: Floats | None) -> Scaled:
+    right, unit = X.exact()
     left, scale = right.T, unit * unit
     if weights is not None:
         w, weight_unit = as_integers(weights)
         left, scale = left * w, scale * weight_unit
-    return Scaled(left @ right if X.size <= FEW_ENTRIES else long_product(left, right), scale)
+    return Scaled(left @ right if right.size <= FEW_ENTRIES else long_product(left, right), scale)
 
 
 def _sliced_gram(X: Floats) -> Scaled | None:
@@ -157,14 +183,14 @@ def _sum(first: Scaled | None, second: Scaled) -> Scaled:
     return Scaled(first.H * int(a / unit) + second.H * int(b / unit), unit)
 
 
-def _gram_by_variance(M: Floats, y: Floats, variances: Floats, control: Control) -> Scaled:
+def _gram_by_variance(data: _Rows, variances: Floats, control: Control) -> Scaled:
     distinct = np.unique(variances)
     if len(distinct) > MOST_VARIANCES:
         raise _too_large(f"{MOST_VARIANCES} different variances")
     total = None
     for variance in distinct:
         rows = variances == variance
-        H, scale = _gram(M[rows], y[rows], None, control)
+        H, scale = _gram(data.select(rows), None, control)
         total = _sum(total, Scaled(H, scale / Fraction(variance)))
     assert total is not None
     return total
@@ -197,9 +223,9 @@ def _too_large(limit: str) -> PrecisionError:
     )
 
 
-def _row_floor(model: Model, y: Floats) -> Fraction:
+def _row_floor(model: Model, data: _Rows) -> Fraction:
     """Return a bound below every rss: each row of B z is a multiple of that row's divisor."""
-    X, scale = as_integers(_joined(model.M, y))
+    X, scale = data.exact()
     floor = Fraction(0)
     for i, (*row, target) in enumerate(X.tolist()):
         divisor = math.gcd(*row)

@@ -71,6 +71,11 @@ def inverse_upper(R: Floats) -> Floats:
     return np.asarray(np.linalg.inv(R))
 
 
+def inverse_form(S: Floats, r: Floats, w: Floats) -> Floats:
+    """Return r' inv(S) r for each row r, from a row w near inv(S) r, whose error counts squared."""
+    return np.einsum("ij,ij->i", w, 2 * r - accurate_product(w, S))
+
+
 def inverse_definite(G: Floats) -> Floats:
     """Return the inverse of a positive definite matrix, or raise LinAlgError."""
     lapack = _lapack()

@@ -20,7 +20,7 @@ from .linalg import (
     padded_rows,
     upper_factor,
 )
-from .numbers import Floats, Indices, has_few_bits
+from .numbers import Floats, Indices, Integers, has_few_bits
 
 # Magnitudes within this factor of 1 keep every product and its rounding error in range.
 RANGE = 2.0**120
@@ -75,18 +75,25 @@ class Model:
     Attributes:
         M: [A, B], which is (m, k + n).
         padded_columns: Its columns as the rows that kernels read.
+        rest: What float64 has rounded off long integers in M, if anything.
         labels: The caller's number for each column, within A or within B.
         parts: The independent blocks, by the pattern of the equalities.
         dependent_columns: By the columns and the equalities that were tested.
     """
 
     def __init__(
-        self, A: Floats, B: Floats, weights: Floats | None = None, cov: Floats | None = None
+        self,
+        A: Floats,
+        B: Floats,
+        weights: Floats | None = None,
+        cov: Floats | None = None,
+        rest: Integers | None = None,
     ) -> None:
         self.m, self.n = B.shape
         self.k = A.shape[1]
         self.weights = weights
         self.cov = cov
+        self.rest = rest
         self.padded_columns = np.zeros((self.k + self.n, padded(self.m)))
         for start in range(0, self.m, step := max(BLOCK_ENTRIES // (self.k + self.n), 64)):
             rows = slice(start, min(start + step, self.m))
@@ -136,7 +143,9 @@ class Model:
 
     @cached_property
     def in_range(self) -> bool:
-        """Whether float64 can hold the squares and products that the engine forms."""
+        """Whether float64 can hold M, and the squares and products that the engine forms."""
+        if self.rest is not None:
+            return False
         columns = self.padded_columns
         scales = [np.maximum(columns.max(axis=1, initial=0), -columns.min(axis=1, initial=0))]
         for v in (self.weights, self.cov):

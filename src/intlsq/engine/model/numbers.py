@@ -74,10 +74,12 @@ def whole(values: Floats) -> Integers:
 def as_int64(z: Integers) -> NDArray[np.int64]:
     """Return points as int64, or say that they do not fit."""
     if z.dtype == object and largest(z) >= 2**63:
-        raise PrecisionError(
+        error = PrecisionError(
             f"the solution has an entry near 1e{len(str(largest(z))) - 1}, beyond int64; rescale "
             "the columns of B, make that unknown real, or give bounds"
         )
+        error.points = z  # type: ignore[attr-defined]  # With these, a test can check the refusal.
+        raise error
     return z.astype(np.int64, copy=False)
 
 

@@ -24,6 +24,8 @@ class Parabola(NamedTuple):
 
     def best(self) -> int:
         """Return where the value is least."""
+        if not (self.a or self.b):  # All tie, and a far bound might not fit int64.
+            return int(min(max(0, self.low), self.high))
         if not self.a:
             return int(self.low if self.b >= 0 else self.high)
         nearest_to_vertex = (self.a - self.b) // (2 * self.a)

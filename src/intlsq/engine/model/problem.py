@@ -11,6 +11,7 @@ import numpy as np
 
 from ..runtime.checkpoint import fingerprint
 from .constraints import Constraints
+from .numbers import Integers
 from .objective import Objective
 
 
@@ -59,11 +60,10 @@ class Problem:
         """The number of unknowns."""
         return self.objective.n
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, *more: Integers) -> str:
         """Return the name of the problem in a checkpoint. Stored files depend on every detail."""
         limit = () if self.max_rss is None else self.max_rss.as_integer_ratio()
         wanted = np.array([self.p or 0, *limit], object)
         given = self.constraints
-        return fingerprint(
-            [*self.objective.defining_arrays(), given.lo, given.hi, given.C, given.d, wanted]
-        )
+        arrays = [*self.objective.defining_arrays(), given.lo, given.hi, given.C, given.d, wanted]
+        return fingerprint([*arrays, *more])

@@ -10,7 +10,7 @@ from .constraints import Constraints
 from .linalg import inverse_upper, lengths, upper_factor
 from .matrices import Model
 from .numbers import Floats, Indices, Mask, has_few_bits
-from .rational import as_integers, integer_matrix
+from .rational import as_integers, entries, integer_matrix
 
 # A column this close to the span of the others, for its length, is numerically dependent.
 LEAST_SINE = 2.0**-47
@@ -71,9 +71,19 @@ def _dependent_columns(
             if model.in_range and _independent(model.triangle(control)[:, columns]):
                 model.dependent_columns[key] = columns[:0]
             else:
-                rows = slice(None) if model.weights is None else model.weights > 0
-                model.dependent_columns[key] = columns[_culprits(model.M[rows][:, columns], C)]
+                model.dependent_columns[key] = columns[_culprits_in(model, columns, C)]
     return model.dependent_columns[key]
+
+
+def _culprits_in(model: Model, columns: Indices, C: Floats) -> Mask:
+    rows = slice(None) if model.weights is None else model.weights > 0
+    M = model.M[rows][:, columns]
+    if model.rest is None or not (rest := model.rest[rows][:, columns]).any():
+        return _culprits(M, C)
+    # Long integers were not rounded by the user, and their floats may hide or feign a dependence.
+    stacked = np.vstack([as_integers(M, rest)[0], as_integers(C)[0]])
+    null_space, nullity = integer_matrix(stacked).nullspace()
+    return (entries(null_space)[:, :nullity] != 0).any(axis=1)
 
 
 def _culprits(M: Floats, C: Floats) -> Mask:

@@ -54,8 +54,11 @@ def rounded_solution(A: flint.fmpz_mat, b: flint.fmpz_mat) -> Integers:
     return np.array([int(x.round()) for x in solve(A, b).entries()], object)
 
 
-def as_integers(X: Floats) -> tuple[Integers, Fraction]:
-    """Return Python integers and the power of two that they must be multiplied by to give X."""
+def as_integers(X: Floats, rest: Integers | None = None) -> tuple[Integers, Fraction]:
+    """Return Python integers and the power of two that takes them to X, or to X + rest."""
+    if rest is not None:
+        rounded, unit = as_integers(X)
+        return rounded * unit.numerator + rest * unit.denominator, Fraction(1, unit.denominator)
     mantissas, exponents = np.frexp(X)
     digits = np.ldexp(mantissas, 53).astype(np.int64)
     trailing_zeros = np.maximum(np.frexp(digits & -digits)[1] - 1, 0)

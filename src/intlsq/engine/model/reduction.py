@@ -162,11 +162,16 @@ def bkz_tour(
 
 
 def reduce_exactly(objective: ExactObjective, control: Control, delta: float = DELTA) -> Integers:
-    """Return a Z that LLL-reduces an objective of full rank, whatever its condition and range."""
+    """Return a Z that LLL-reduces an objective of full rank, whatever its condition and range.
+
+    An objective of lower rank raises Imprecise.
+    """
     try:
         return reduce_lll(gram_function(objective), identity(objective.n), control, delta)
     except Imprecise:
         require_time(1e-9 * objective.n**4 * largest(objective.G).bit_length())
         G = integer_matrix(objective.G)
+        if G.rank() < objective.n:  # FLINT's LLL would end the process.
+            raise
         _, rows = G.lll(transform=True, delta=min(delta, 0.999), rep="gram", gram="exact")
         return narrowed(entries(rows).T)

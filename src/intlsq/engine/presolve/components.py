@@ -53,7 +53,7 @@ def components(pattern: Mask) -> list[Indices]:
 def float_blocks(objective: FloatObjective, C: Integers) -> list[Block]:
     """Split an objective where its matrix has zeros. Return nothing if it does not split."""
     model = objective.model
-    if model.correlated or model.M[0].all():
+    if objective.rest is not None or model.correlated or model.M[:1].all():
         return []
     key = (C != 0).tobytes()
     if key not in model.parts:

@@ -49,6 +49,8 @@ class Checkpoint:
     Attributes:
         records: A problem may become many searches; each is here under its own fingerprint.
         points: The best points of the whole problem, which may come from no search.
+        proved: Whether those are the whole answer.
+        is_resumed: Whether the file held a search.
     """
 
     def __init__(self, path: str, problem_fingerprint: str) -> None:
@@ -56,6 +58,7 @@ class Checkpoint:
             raise InputError(f"checkpoint {path!r} is no path: it holds a NUL character")
         self.records: dict[str, Record] = {}
         self.points: list[list[int]] = []
+        self.proved = self.is_resumed = False
         self._path = Path(os.path.realpath(path))
         self._problem = problem_fingerprint
         self._running: dict[Callable[[], Record], str] = {}
@@ -66,6 +69,7 @@ class Checkpoint:
         try:
             if self._path.exists():
                 self.records = self._read()
+                self.is_resumed = bool(self.records)
             self._write()
         except OSError as error:
             raise self._error(f"cannot be used ({error.strerror or error})") from None
@@ -107,7 +111,7 @@ class Checkpoint:
 
     def _write(self) -> None:
         saved = {"problem": self._problem, "searches": self.records, "points": self.points}
-        body = json.dumps(saved, default=np.generic.item).encode()
+        body = json.dumps(saved | {"proved": self.proved}, default=np.generic.item).encode()
         digest = hashlib.sha256(body).hexdigest().encode()
         with atomic.replacing(self._path, private=True) as file:
             file.write(b"%s%d\n%s\n%s" % (MAGIC, VERSION, digest, body))
@@ -118,6 +122,7 @@ class Checkpoint:
             saved = json.loads(body)
             problem, searches = saved["problem"], dict(saved["searches"])
             self.points = list(saved.get("points", ()))
+            self.proved = saved.get("proved") is True
         except (ValueError, TypeError, KeyError):
             raise self._error("is damaged: it holds no searches") from None
         if problem != self._problem:

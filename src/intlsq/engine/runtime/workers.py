@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import concurrent.futures as futures
+import functools
 import math
 import os
 from collections.abc import Callable, Iterable
 from typing import Protocol, TypeVar, runtime_checkable
 
 from .control import Control
+from .shipping import parcel
+from .threads import Threads, in_background
 
 # Longer jobs spend less on starting and ending; shorter ones heed a stop, and a new radius, sooner.
 LOCAL_SECONDS = 0.02
@@ -23,6 +26,11 @@ THREADS_AFTER_SECONDS = 0.02
 POLL_SECONDS = 0.02
 # Counting a cluster's workers is a call to its scheduler; counting seldom misses new ones.
 RECOUNT_SECONDS = 2.0
+# The longest wait for that count. A longer one fills a distant cluster sooner, and delays a stop.
+CENSUS_SECONDS = 0.25
+
+# The states of a Dask client that takes no more jobs.
+ENDED = ("closing", "closed")
 
 T = TypeVar("T")
 
@@ -54,6 +62,8 @@ class Workers:
         self._client = self._pool if self.remote and isinstance(self._pool, DaskClient) else None
         if self._client is not None:
             self._pool = self._client.get_executor(pure=False)
+        self._threads: Threads | None = None
+        self._census: futures.Future[dict[str, int]] | None = None
         self._slots = 1
         self._counted_at = -math.inf
 
@@ -74,8 +84,18 @@ class Workers:
 
     def _count(self) -> int:
         if self._client is not None:
-            return max(sum(self._client.nthreads().values()), 1)
+            return self._count_cluster(self._client)
         return getattr(self._pool, "_max_workers", None) or available_cores()
+
+    def _count_cluster(self, client: DaskClient) -> int:
+        """Ask the scheduler. If it is slow to answer, the last count stands for now."""
+        self._census = self._census or in_background(client.nthreads)
+        if not futures.wait([self._census], CENSUS_SECONDS).done:
+            return self._slots
+        census, self._census = self._census, None
+        if error := census.exception():
+            raise _lost(error) from error
+        return max(sum(census.result().values()), 1)
 
     def job_seconds(self) -> float:
         """Return how long a job should work."""
@@ -86,9 +106,13 @@ class Workers:
 
     def submit(self, function: Callable[..., T], *arguments: object) -> futures.Future[T]:
         """Start a job."""
+        call = functools.partial(function, *arguments)
         if self._pool is None:
-            self._pool = futures.ThreadPoolExecutor(self.slots(), "intlsq")
-        return self._pool.submit(function, *arguments)
+            self._threads = self._threads or Threads(self.slots())
+            return self._threads.submit(call)
+        if self._client is not None and getattr(self._client, "status", None) in ENDED:
+            raise _lost("its client is closed")
+        return self._pool.submit(parcel(call))
 
     def wait(self, in_flight: Iterable[futures.Future[T]]) -> dict[futures.Future[T], T]:
         """Wait briefly for a job to end. Return those that have, with their values."""
@@ -112,12 +136,22 @@ class Workers:
         # A terminal sends Ctrl-C to worker processes too, and that breaks their jobs.
         if self._control.interrupted:
             done = [job for job in done if not (job.cancelled() or job.exception())]
-        return {job: job.result() for job in done}
+        try:
+            return {job: job.result() for job in done}
+        except futures.CancelledError as error:
+            raise _lost("it cancelled a job") from error
 
     def close(self) -> None:
         """End the threads, if they are ours."""
-        if self._pool is not None and not self.remote:
-            self._pool.shutdown(cancel_futures=True)
+        if self._threads is not None:
+            self._threads.close()
+
+
+def _lost(sign: object) -> ConnectionError:
+    return ConnectionError(
+        f"the executor has shut down, or its scheduler is lost ({sign}); "
+        "a checkpoint keeps the work up to its last save"
+    )
 
 
 def _remote_job_seconds(slots: int) -> float:

@@ -63,6 +63,7 @@ class SearchRecord(TypedDict):
 
 
 def run_saved(
+    key: str,
     builder: TreeBuilder,
     incumbents: Incumbents,
     context: Context,
@@ -71,7 +72,6 @@ def run_saved(
     """Resume a search from the call's checkpoint, or begin it, and keep its record there."""
     checkpoint = context.checkpoint
     assert checkpoint is not None
-    key = builder.problem.fingerprint()
     record = checkpoint.records.get(key)
     if record == ABANDONED:
         raise Imprecise

@@ -48,9 +48,17 @@ class Enumeration:
 
 
 def _search(
-    problem: Problem, lattice: AffineLattice, incumbents: Incumbents, context: Context
+    problem: Problem,
+    lattice: AffineLattice,
+    incumbents: Incumbents,
+    context: Context,
+    *,
+    is_implied: bool = True,
 ) -> Work:
-    """Answer the problem among the lattice's points, or raise Imprecise."""
+    """Answer the problem among the lattice's points, or raise Imprecise.
+
+    Unless the problem's constraints imply the lattice, it is part of the search's fingerprint.
+    """
     control = context.control
     builder = yield from in_slices(
         lambda: TreeBuilder(problem, lattice, control), setup_seconds(problem), control
@@ -59,7 +67,8 @@ def _search(
         search = yield from _begun(builder, incumbents, context)
         yield from search.run()
     else:
-        yield from checkpointing.run_saved(builder, incumbents, context, _begun)
+        key = problem.fingerprint(*(() if is_implied else lattice))
+        yield from checkpointing.run_saved(key, builder, incumbents, context, _begun)
 
 
 def _begun(
@@ -94,7 +103,7 @@ def _misses_the_box(
     problem = Problem(_distance_from_the_middle(box), box)
     found = Incumbents(problem)
     with contextlib.suppress(Imprecise):
-        yield from _search(problem, shadow, found, context)
+        yield from _search(problem, shadow, found, context, is_implied=False)
     return found.proved and not len(found.points())
 
 
