@@ -114,6 +114,14 @@ def test_an_infeasible_start_is_a_hint():
     assert result.rss <= good.rss * (1 + 1e-12)
 
 
+def test_a_batch_may_share_one_start():
+    rng = np.random.default_rng(5)
+    B, z = rng.standard_normal((70, 70)), rng.integers(-9, 9, 70)
+    Y = B @ z + 0.5 * rng.standard_normal((2, 70))
+    batch = intlsq.solve_many(B, Y, start=z, node_limit=0)
+    assert (batch.rss <= ((Y - B @ z) ** 2).sum(axis=1) * (1 + 1e-12)).all()
+
+
 def test_a_complex_start():
     rng = np.random.default_rng(0)
     B, z = rng.standard_normal((40, 80)).view(complex), rng.integers(-9, 9, (40, 2)) @ [1, 1j]

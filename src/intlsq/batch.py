@@ -61,7 +61,7 @@ def solve_many(
         bounds: `(lo, hi)`; each side is a number, (n,) or (N, n).
         weights: (m,) or (N, m).
         max_rss: A number or (N,).
-        start: A point for each problem, (N, n), or several for each, (N, count, n).
+        start: One point for all problems, (n,); one for each, (N, n); or several, (N, count, n).
         time_limit: For the whole call. Easy problems are answered before hard ones.
         node_limit: For each problem. The other options mean what they do in `ils`.
 
@@ -288,9 +288,12 @@ def _starts(start: Any, count: int, n: int, is_complex: bool) -> Floats | None:
     if start is None:
         return None
     points = arrays.require_finite("start", arrays.numeric("start", start, complex_ok=is_complex))
+    if points.shape == (n,):
+        points = np.broadcast_to(points, (count, n))
     if points.ndim not in (2, 3) or (len(points), points.shape[-1]) != (count, n):
         raise InputError(
-            f"start has shape {points.shape}, but must be ({count}, {n}) or ({count}, points, {n})"
+            f"start has shape {points.shape}, but must be ({n},), ({count}, {n}) "
+            f"or ({count}, points, {n})"
         )
     points = points if points.ndim == 3 else points[:, None, :]
     return complexes.real_vector(points) if is_complex else points

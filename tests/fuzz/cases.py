@@ -195,6 +195,15 @@ def radius(rng, case):
         case.search["p"] = None
 
 
+def gap(rng, case):
+    case.search |= pick(rng, {"gap": 1e-6}, {"gap": 0.05}, {"gap": 0.6}, {"abs_gap": 0.5})
+
+
+def start(rng, case):
+    near = case.planted + rng.integers(-1, 2, (pick(rng, 1, 3), len(case.planted)))
+    case.search["start"] = pick(rng, case.planted, near[0], near[0] + 0.4, 1000 * near[0], near)
+
+
 def stops(rng, case):
     for _ in range(rng.integers(1, 4)):
         kind = pick(rng, "node_limit", "node_limit", "reports")
@@ -228,6 +237,8 @@ FEATURES = [
     (covariance, 0.15),
     (several_points, 0.35),
     (radius, 0.15),
+    (gap, 0.1),
+    (start, 0.1),
     (stops, 0.2),
     (checkpoint, 0.15),
     (other_entry, 0.15),

@@ -11,6 +11,7 @@ PROVED = ("optimal", "infeasible")
 # Nine digits are asked of a reported number, unless it is far below the last bit of the data.
 TOLERANCE = fmpq(1, 10**9)
 NEGLIGIBLE = fmpq(1, 2**140)
+ROUNDING = fmpq(1, 2**90)  # of the squared data, which a fit to rounding stays below
 UNDERFLOW = fmpq(1, 2**1022)
 
 
@@ -35,6 +36,7 @@ class Claim:
         self.p = case.search.get("p", 1)
         max_rss = case.search.get("max_rss")
         self.max_rss = None if max_rss is None else rational(max_rss)
+        self.gap, self.abs_gap = (case.search.get(name, 0.0) for name in ("gap", "abs_gap"))
         self.points = problem.points(result.candidates.z)
         self.rss = [problem.rss(z) for z in self.points]
         self.start = (self.points or problem.points(case.planted[None, :]))[0]
@@ -95,7 +97,25 @@ def proof_is_true(claim):
         require(z in listed, f"{claim.result.status.name} overlooks {list(z)}")
 
 
-CHECKS = [points_are_feasible, values_are_right, lower_bound_is_true, proof_is_true]
+def gap_is_true(claim):
+    if claim.result.status != "within_gap":
+        return
+    require(len(claim.points) == claim.p, "WITHIN_GAP has too few points")
+    last = max(claim.rss)
+    margin = max(rational(claim.gap) * last, rational(claim.abs_gap))
+    sizes = [
+        claim.problem.rss_with(x, z)[1]
+        for x, z in zip(claim.result.candidates.x, claim.points, strict=True)
+    ]
+    if last <= ROUNDING * max(sizes):
+        return
+    require(margin > 0, "WITHIN_GAP, though no gap was asked for")
+    listed = set(claim.points)
+    for z in claim.rivals(claim.just_below(last) - margin):
+        require(z in listed, f"WITHIN_GAP overlooks {list(z)}")
+
+
+CHECKS = [points_are_feasible, values_are_right, lower_bound_is_true, proof_is_true, gap_is_true]
 
 
 def judge(case, problem, result):

@@ -69,7 +69,8 @@ def _finding(case, problem, results):
         fully_judged = [judge(case, problem, result) for result in results]
     except Wrong as wrong:
         return Finding(Verdict.WRONG, str(wrong))
-    if results[-1].status not in PROVED:
+    has_gap = {"gap", "abs_gap"} & case.search.keys()
+    if results[-1].status not in PROVED and not (has_gap and results[-1].status == "within_gap"):
         return _undecided(problem, results[-1].status.name)
     return Finding(Verdict.RIGHT if all(fully_judged) else Verdict.PARTLY_JUDGED)
 
@@ -101,7 +102,9 @@ def _entry(case):
         solver = intlsq.Solver(case.B, **model)
         return lambda **search: solver.solve(case.y, **search)
     if case.entry == "batch" and case.search.get("p", 1) and not case.has_checkpoint:
-        return lambda **search: _first(intlsq.solve_many(case.B, case.y[None], **model, **search))
+        if np.ndim(case.search.get("start")) < 2:  # In a batch, rows would be one for each problem.
+            Y = case.y[None]
+            return lambda **search: _first(intlsq.solve_many(case.B, Y, **model, **search))
     A = model.pop("A", None)
     return lambda **search: intlsq.mils(A, case.B, case.y, **model, **search)
 
