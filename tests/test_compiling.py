@@ -98,6 +98,8 @@ import gc, signal, numba, small
 from numba.core import event
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
+# Importing these registers Numba's own functions, whoever does it.
+from numba.typed import typeddict, typedlist, typedset
 
 contexts = cpu_target.typing_context, cpu_target.target_context
 

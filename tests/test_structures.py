@@ -112,3 +112,10 @@ def test_a_kernel_refuses_another_structure(wrong):
 def test_a_kernel_refuses_an_array_that_it_cannot_read(wrong):
     with pytest.raises(TypeError, match="grid"):
         residuals(np.zeros(4), wrong, np.zeros((1, 4)), np.zeros(1))
+
+
+def test_the_native_byte_order_may_be_spelled_out():
+    # As in the arrays that SciPy reads from MATLAB's files.
+    out, y = np.zeros(4), np.ones(4, np.dtype(float).newbyteorder("S").newbyteorder("S"))
+    residuals(out, y, np.ones((1, 4)), np.full(1, 3.0))
+    assert out.tolist() == [-2] * 4

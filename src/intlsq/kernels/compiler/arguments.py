@@ -6,6 +6,7 @@ Nothing is copied on the way in. The caller's references keep the memory alive.
 from __future__ import annotations
 
 import contextlib
+import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -48,6 +49,14 @@ def is_one_of(builder: ir.IRBuilder, letter: ir.Value, dtype: str) -> ir.Value:
     return matches
 
 
+def _type_code(builder: ir.IRBuilder, letters: ir.Value) -> ir.Value:
+    """Emit the first letter of a buffer's format, after any sign for the native byte order."""
+    first, has_sign = builder.load(letters), _FALSE
+    for sign in "@=" + ("<" if sys.byteorder == "little" else ">"):
+        has_sign = builder.or_(has_sign, builder.icmp_signed("==", first, I8(ord(sign))))
+    return builder.load(builder.gep(letters, [builder.zext(has_sign, I64)]))
+
+
 @contextlib.contextmanager
 def _through_buffer(c: _UnboxContext, obj: ir.Value, dtype: str) -> Iterator[ArrayHeader]:
     """Emit a block that runs only if the object is a suitable array."""
@@ -56,9 +65,13 @@ def _through_buffer(c: _UnboxContext, obj: ir.Value, dtype: str) -> Iterator[Arr
     handle = builder.bitcast(view, ADDRESS)
     status = code.call("PyObject_GetBuffer", I32, obj, handle, I32(_C_CONTIGUOUS_WITH_FORMAT))
     with builder.if_then(builder.icmp_signed("==", status, I32(0)), likely=True):
-        data, _, _, _, _, ndim, letters, shape, *_ = code.unpack(builder.load(view))
-        # The format of a misaligned or byte-swapped array starts with a sign, not a letter.
-        with builder.if_then(is_one_of(builder, builder.load(letters), dtype), likely=True):
+        data, _, _, item, _, ndim, letters, shape, *_ = code.unpack(builder.load(view))
+        size = np.dtype(dtype).itemsize
+        misalignment = builder.and_(builder.ptrtoint(data, I64), I64(size - 1))
+        suitable = is_one_of(builder, _type_code(builder, letters), dtype)
+        suitable = builder.and_(suitable, builder.icmp_signed("==", item, I64(size)))
+        suitable = builder.and_(suitable, builder.icmp_signed("==", misalignment, I64(0)))
+        with builder.if_then(suitable, likely=True):
             yield ArrayHeader(data, ndim, shape)
         code.call("PyBuffer_Release", ir.VoidType(), handle)
 
