@@ -20,6 +20,12 @@ from tests.checked import check
 SEEDS = range(4)
 
 
+@pytest.fixture(autouse=True)
+def no_rivals(monkeypatch):
+    """Leave each problem to the path under test, however long that takes."""
+    monkeypatch.setattr("intlsq.engine.methods.preconditions.FEW_UNKNOWNS", 0)
+
+
 @pytest.fixture
 def vector_calls(monkeypatch, engine_only):
     """Send even the smallest search to the vector kernel, and list its calls."""
