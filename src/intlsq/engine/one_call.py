@@ -124,7 +124,7 @@ def offer_ambiguities(floats: Floats, Q: Floats, p: int, nodes: int) -> Answers:
     def call(memory: Floats, _: bool) -> object:
         nonlocal is_coarse
         reply = solve_ambiguities.run(floats, Q, memory, p, nodes, False)
-        is_coarse = place < len(memory) and memory[place] > limit
+        is_coarse = place < memory.size and memory.item(place) > limit
         return reply
 
     answers = _with_memory(call)

@@ -87,7 +87,7 @@ def resolve(
         else:
             if len(reply) > LONE_NUMBER_BYTES:
                 place, limit = _checks[len(Q), p]
-                if memory[place] <= limit:
+                if memory.item(place) <= limit:
                     _give_back(memory)
                     result = _new(Resolution)
                     result._source = result_fields, reply, 0
