@@ -101,10 +101,10 @@ def _entry(case):
     if case.entry == "solver":
         solver = intlsq.Solver(case.B, **model)
         return lambda **search: solver.solve(case.y, **search)
-    if case.entry == "batch" and case.search.get("p", 1) and not case.has_checkpoint:
-        if np.ndim(case.search.get("start")) < 2:  # In a batch, rows would be one for each problem.
-            Y = case.y[None]
-            return lambda **search: _first(intlsq.solve_many(case.B, Y, **model, **search))
+    # In a batch, the rows of a start would be one for each problem.
+    suits_a_batch = case.search.get("p", 1) and np.ndim(case.search.get("start")) < 2
+    if case.entry == "batch" and suits_a_batch and not case.has_checkpoint:
+        return lambda **search: _first(intlsq.solve_many(case.B, case.y[None], **model, **search))
     A = model.pop("A", None)
     return lambda **search: intlsq.mils(A, case.B, case.y, **model, **search)
 
