@@ -121,6 +121,18 @@ print(len(seen) > 0, all(each == before for each in [*seen, state()]))
     assert run(code) == "3 shortcuts False\nTrue True"
 
 
+@either_path
+def test_compiling_is_announced_and_loading_is_not(run, path):
+    code = """
+import small
+from intlsq.kernels.compiler import on_first_compilation
+with on_first_compilation(lambda: print("wait")):
+    print(small.use())
+"""
+    assert run(code, path) == f"wait\n3 {path} False"
+    assert run(code, path) == f"3 {path} True"
+
+
 def zero_a_block(contents):
     start, stop = len(contents) // 8, len(contents) // 2
     return contents[:start] + bytes(stop - start) + contents[stop:]

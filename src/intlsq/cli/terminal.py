@@ -7,7 +7,7 @@ import logging
 import sys
 import threading
 from collections.abc import Iterator
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import typer
 
@@ -77,19 +77,9 @@ def waiting(task: str) -> Iterator[None]:
 
 @contextlib.contextmanager
 def explaining_compilation() -> Iterator[None]:
-    """Say once that a wait is Numba's. It sends this event only for code that is not cached."""
-    from numba.core import event
+    """Say once that a wait is the compiler's, if there is one."""
+    from ..kernels.compiler import on_first_compilation
 
-    class Listener(event.Listener):
-        has_spoken = False
-
-        def on_start(self, event: Any) -> None:
-            if not self.has_spoken:
-                self.has_spoken = True
-                say("compiling the solver for this machine; this wait comes only the first time")
-
-        def on_end(self, event: Any) -> None:
-            """Numba requires this method."""
-
-    with event.install_listener("numba:compile", Listener()):
+    message = "compiling the solver for this machine; this wait comes only the first time"
+    with on_first_compilation(lambda: say(message)):
         yield

@@ -7,7 +7,7 @@ kernels and the operations exported here, and it allocates nothing. Use `smaller
 
 - `layout`, `arrays`, `structures`, `arguments`: the data, in Python and in a kernel.
 - `simd`, `shuffles`: operations on several numbers at once.
-- `kernel`, `standard`, `shortcuts`, `cache`, `clock`: how and when code is compiled.
+- `kernel`, `standard`, `shortcuts`, `cache`, `clock`, `notices`: how and when code is compiled.
 """
 
 from . import arguments as _arguments  # noqa: F401  Tells Numba how to convert arguments.
@@ -28,6 +28,7 @@ from .layout import (
     Vector32,
     aligned_zeros,
 )
+from .notices import on_first_compilation
 from .shuffles import (
     compact,
     compaction_table,
@@ -67,7 +68,7 @@ __all__ = [
     "IntVector32", "Kernel", "Size", "Structure", "Vector", "Vector32", "aligned_zeros", "carve",
     "compact", "compaction_table", "count_bits", "doubles", "floats", "footprint", "four_columns",
     "fused", "inline", "inner", "kernel", "lane_numbers", "lane_of", "lanes_below", "larger",
-    "least_lane", "load", "lowest_bit", "magnitude", "muladd", "nearest", "now", "overlay",
-    "paused", "pick", "root", "rows", "shared", "smaller", "store", "total", "totals",
-    "where_below", "width", "with_lane", "with_sign",
+    "least_lane", "load", "lowest_bit", "magnitude", "muladd", "nearest", "now",
+    "on_first_compilation", "overlay", "paused", "pick", "root", "rows", "shared", "smaller",
+    "store", "total", "totals", "where_below", "width", "with_lane", "with_sign",
 ]  # fmt: skip
