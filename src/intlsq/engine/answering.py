@@ -39,6 +39,8 @@ from .starts import feasible_starts
 # Where the exact objective is at hand, it gives the rss of up to so many candidates. Exactly tied
 # points then show the same rss, at some microseconds each.
 MOST_EXACT_VALUES = 2000
+# After a stop, punctuality counts for more than the last digits of x and rss.
+MOST_EXACT_SECONDS = 0.2
 # A search saves its own points, so a checkpoint needs only the few best that came from elsewhere.
 MOST_SAVED_POINTS = 64
 
@@ -125,7 +127,7 @@ def _candidates(objective: FloatObjective, incumbents: Incumbents, request: Requ
             "the solution lies at a bound beyond 2^53, where float64 skips integers; "
             "shift that unknown nearer to zero"
         )
-    x, rss = _values(objective, z)
+    x, rss = _values(objective, z, is_proved=incumbents.proved)
     if incumbents.proved:
         # Beside a huge residual, rounding could put the proved order's rss out of order.
         rss = np.maximum.accumulate(rss)
@@ -145,11 +147,14 @@ def _touch_long_bounds(z: Integers, constraints: Constraints) -> Mask:
     return touch
 
 
-def _values(objective: FloatObjective, z: Integers) -> tuple[Floats, Floats]:
+def _values(objective: FloatObjective, z: Integers, *, is_proved: bool) -> tuple[Floats, Floats]:
     """Return x and rss for each point."""
     if not len(z):
         return np.zeros((0, objective.model.k)), np.zeros(0)
     if not (objective.has_exact and len(z) <= MOST_EXACT_VALUES):
         with contextlib.suppress(Imprecise):
             return objective.values(z)
+    if not is_proved and objective.exact_seconds > MOST_EXACT_SECONDS:
+        with contextlib.suppress(Imprecise):
+            return objective.estimates(z)
     return objective.exact().values(z)

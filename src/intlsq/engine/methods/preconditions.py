@@ -71,7 +71,5 @@ def setup_seconds(problem: Problem) -> float:
 def exact_in_slices(problem: Problem, control: Control) -> Generator[None, None, ExactObjective]:
     """Return the exact objective, which may take long to form."""
     objective = problem.objective
-    seconds = 0.0 if objective.has_exact else (1e-6 + 1e-9 * objective.rows) * problem.n**2
-    if isinstance(objective, FloatObjective) and objective.model.correlated:
-        seconds += 1e-7 * objective.rows**3
+    seconds = objective.exact_seconds if isinstance(objective, FloatObjective) else 0.0
     return in_slices(objective.exact, seconds, control)

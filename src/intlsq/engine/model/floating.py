@@ -185,6 +185,23 @@ class FloatObjective:
         rounded = lengths(model.whiten(r.T)) ** 2
         return x, rss * np.where(rounded > 0, inverse_form(model.cov, r, w) / rounded, 1.0)
 
+    def estimates(self, z: Integers) -> tuple[Floats, Floats]:
+        """Return x and rss for each row of z, even where their errors cannot be bounded."""
+        if not self._in_range(z):
+            raise Imprecise
+        points, raw = self._refined(z, self.model.real_inverse(self.control))
+        return points[:, : self.model.k], lengths(self.model.whiten(raw.T)) ** 2
+
+    @property
+    def exact_seconds(self) -> float:
+        """Roughly how long `exact` takes."""
+        if self.has_exact:
+            return 0.0
+        model = self.model
+        gram = (1e-6 + 1e-9 * model.m) * self.n**2
+        whitening = 1e-7 * model.m**3 if model.correlated else 0.0
+        return gram + whitening + 5e-8 * model.k**3 * self.n
+
     def rss(self, z: Integers) -> list[Fraction]:
         # For a few points, residuals are far cheaper than the exact Gram matrix.
         is_plain = not self.model.k and self.model.cov is None and self.rest is None
@@ -235,7 +252,7 @@ class FloatObjective:
         model, k = self.model, self.model.k
         if not (self._in_range(z) and model.norm_is_accurate):
             raise Imprecise
-        points, raw = self._refined(z)
+        points, raw = self._refined(z, self._real_factors.inverse if k else np.zeros((0, 0)))
         r = model.whiten(raw.T).T
         squares = np.einsum("ij,ij->i", r, r)
         length = np.sqrt(squares) + TINY
@@ -253,14 +270,16 @@ class FloatObjective:
         rss = np.maximum(squares - in_span**2, 0.0)
         return Fit(points[:, :k], r, r_error, leak, rss, rss_error)
 
-    def _refined(self, z: Integers) -> tuple[Floats, Floats]:
-        """Return the rows [x, z] with the best x, by iterative refinement, and their residuals."""
+    def _refined(self, z: Integers, inverse: Floats) -> tuple[Floats, Floats]:
+        """Return the rows [x, z] with the best x, by iterative refinement, and their residuals.
+
+        `inverse` is that of the R of A.
+        """
         model, k = self.model, self.model.k
         points = np.zeros((len(z), k + self.n))
         points[:, k:] = z
         raw = model.residuals(self.y, points)
         for _ in range(REFINEMENTS if k else 0):
-            inverse = self._real_factors.inverse
             points[:, :k] += self._products(model.whiten(raw.T).T, k) @ inverse @ inverse.T
             raw = model.residuals(self.y, points)
         return points, raw

@@ -185,6 +185,10 @@ class Model:
         """Return factors whose `inverse` and `span_error` serve, without factoring B for them."""
         return (self if self._is_factored else self._real_part).factors(control)
 
+    def real_inverse(self, control: Control) -> Floats:
+        """Return the inverse of the R of A, with no bound on its error."""
+        return inverse_upper(self._real_part.triangle(control)) if self.k else np.zeros((0, 0))
+
     @cached_property
     def _whitening(self) -> Floats | None:
         """W such that ||W r||² is the norm, as a vector if it is diagonal."""
