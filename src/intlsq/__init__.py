@@ -10,6 +10,7 @@ from .errors import InputError, NoSolutionError, PrecisionError, RankError
 if TYPE_CHECKING:
     from . import compat, gnss, lattice, mimo, plot
     from .batch import solve_many
+    from .quadratic import QuadraticResult, miqp
     from .result import BatchResult, Candidates, Progress, Result, Status
     from .solve import Solver, ils, mils
 
@@ -22,6 +23,7 @@ __all__ = [
     "NoSolutionError",
     "PrecisionError",
     "Progress",
+    "QuadraticResult",
     "RankError",
     "Result",
     "Solver",
@@ -32,6 +34,7 @@ __all__ = [
     "lattice",
     "mils",
     "mimo",
+    "miqp",
     "plot",
     "solve_many",
 ]
@@ -39,6 +42,7 @@ __all__ = [
 # Names load on first use, so that the command line can answer --help without NumPy or Numba.
 _HOMES = {
     "solve_many": "batch",
+    **dict.fromkeys(["QuadraticResult", "miqp"], "quadratic"),
     **dict.fromkeys(["Solver", "ils", "mils"], "solve"),
     **dict.fromkeys(["BatchResult", "Candidates", "Progress", "Result", "Status"], "result"),
 }

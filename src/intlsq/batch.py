@@ -27,6 +27,7 @@ from .errors import InputError
 from .options import ProgressOption
 from .problem import real_columns
 from .result import BatchResult, Candidates
+from .rows import ConstraintsOption, side_constraints
 
 STEP_ENTRIES = 2**15
 
@@ -39,6 +40,8 @@ def solve_many(
     A: ArrayLike | None = None,
     bounds: Any = None,
     equality: Any = None,
+    constraints: ConstraintsOption = None,
+    x_bounds: object = None,
     weights: ArrayLike | None = None,
     cov: ArrayLike | None = None,
     max_rss: ArrayLike | None = None,
@@ -78,7 +81,9 @@ def solve_many(
     control = Control(
         options.limits(time_limit, node_limit, workers, progress, None, executor, gap, abs_gap)
     )
-    stack = _Stack(A, B, Y, p, max_rss, (bounds, equality), (weights, cov), start)
+    stack = _Stack(
+        A, B, Y, p, max_rss, (bounds, equality, constraints, x_bounds), (weights, cov), start
+    )
     result = engine.solve_batch(stack, control)
     if stack.is_complex:
         candidates = _joined_in_place(result.candidates)
@@ -120,11 +125,14 @@ class _Stack:
         A, B, Y = map(_with_every_digit, given, (A, B, Y))
         weights, self.cov = _norm(norm, count, m)
         self.is_complex = any(map(arrays.holds_complex, (A, B, Y, self.cov)))
-        (bounds, equality), n = constraints, B.shape[-1]
+        (bounds, equality, rows, x_bounds), n = constraints, B.shape[-1]
         sides = _given_sides(bounds, count, n, self.is_complex)
         self._box_is_raw = sides is not None
         box = sides or options.box(bounds, n, is_complex=self.is_complex, count=count)
         self.C, self.d = options.equations(equality, n, is_complex=self.is_complex)
+        self.side = None
+        if not (rows is x_bounds is None):
+            self.side = side_constraints(rows, x_bounds, A.shape[-1], n, is_complex=self.is_complex)
         # `scale` holds the weights themselves until a chunk is converted.
         weights = one_call.NOTHING if weights is None else weights
         self.arrays = one_call.Arrays(A, B, Y, weights, _rss_limits(max_rss, count), box)
@@ -160,7 +168,7 @@ class _Stack:
 
     def offer(self, nodes: int) -> Answers | None:
         m = self.arrays.Y.shape[1] * (1 + self.is_complex)
-        if not one_call.fits(m, self.k + self.n, self.p) or len(self.C):
+        if not one_call.fits(m, self.k + self.n, self.p) or len(self.C) or self.side:
             return None
         given, weights, cov = self._converted(self.arrays)
         scale = one_call.row_scales(weights, cov)
@@ -201,7 +209,7 @@ class _Stack:
         most = given.max_rss[0, 0] if given.max_rss.size else math.inf
         constraints = Constraints.of(given.box, self.C, self.d)
         start = None if self._starts is None else self._starts[i]
-        return Request(model, given.Y[0], constraints, self.p, most, start, y_rest)
+        return Request(model, given.Y[0], constraints, self.p, most, start, y_rest, self.side)
 
     def _rest_of_matrices(self, own: one_call.Arrays) -> Integers | None:
         A, B = (X[0] if X.ndim == 3 else X for X in own[:2])

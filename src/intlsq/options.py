@@ -191,40 +191,55 @@ def _warn(message: str) -> None:
     warnings.warn(message, stacklevel=1 + len(list(inside)))
 
 
+def real_box(name: str, bounds: object, n: int, unknown: str) -> tuple[Floats, Floats]:
+    """Return bounds on n real unknowns, which are infinite where none is given."""
+    lo, hi = _sides(name, (None, None) if bounds is None else bounds, n, unknown, False, 0)
+    return lo + 0.0, hi + 0.0
+
+
 def _box(bounds: Any, n: int, is_complex: bool, count: int) -> tuple[Floats, Floats] | None:
-    try:
-        lo, hi = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
-    except (TypeError, ValueError):
-        raise InputError("bounds must be a pair (lo, hi) of numbers or vectors") from None
-    lo, hi = np.broadcast_arrays(
-        _side("lo", lo, -np.inf, n, is_complex, count),
-        _side("hi", hi, np.inf, n, is_complex, count),
-    )
-    crossed = (lo > hi) | (lo == np.inf) | (hi == -np.inf)
-    if crossed.any():
-        at = np.unravel_index(crossed.argmax(), crossed.shape)
-        where = f"z[{at[-1] % n}]" + (f" of problem {at[0]}" if len(at) == 2 else "")
-        raise InputError(f"bounds leave {where} no room: lo = {lo[at]} and hi = {hi[at]}")
+    lo, hi = _sides("bounds", bounds, n, "z", is_complex, count)
     if np.isinf(lo).all() and np.isinf(hi).all():
         return None
     return np.ceil(lo, order="C") + 0.0, np.floor(hi, order="C") + 0.0
 
 
-def _side(name: str, value: Any, missing: float, n: int, is_complex: bool, count: int) -> Floats:
+def _sides(
+    name: str, bounds: Any, n: int, unknown: str, is_complex: bool, count: int
+) -> tuple[Floats, Floats]:
+    try:
+        lo, hi = (bounds.lb, bounds.ub) if hasattr(bounds, "lb") else bounds
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a pair (lo, hi) of numbers or vectors") from None
+    matrix = {"z": "B", "x": "A", "v": "P"}[unknown]
+    lo, hi = np.broadcast_arrays(
+        _side(f"{name}' lo", lo, -np.inf, (matrix, n), is_complex, count),
+        _side(f"{name}' hi", hi, np.inf, (matrix, n), is_complex, count),
+    )
+    crossed = (lo > hi) | (lo == np.inf) | (hi == -np.inf)
+    if crossed.any():
+        at = np.unravel_index(crossed.argmax(), crossed.shape)
+        where = f"{unknown}[{at[-1] % n}]" + (f" of problem {at[0]}" if len(at) == 2 else "")
+        raise InputError(f"{name} leave {where} no room: lo = {lo[at]} and hi = {hi[at]}")
+    return lo, hi
+
+
+def _side(
+    name: str, value: Any, missing: float, columns: tuple[str, int], is_complex: bool, count: int
+) -> Floats:
+    matrix, n = columns
     if isinstance(value, list | tuple):
         value = [missing if entry is None else entry for entry in value]
-    side = arrays.numeric(
-        f"bounds' {name}", missing if value is None else value, complex_ok=is_complex
-    )
+    side = arrays.numeric(name, missing if value is None else value, complex_ok=is_complex)
     if np.isnan(side).any():
-        raise InputError(f"bounds' {name} holds NaN; write an infinity for no bound")
+        raise InputError(f"{name} holds NaN; write an infinity for no bound")
     if (rest := arrays.rounded_off(value, side)) is not None:
         # Rounded inward, a long integer would cut off points. Near it the engine proves nothing.
         is_inward = rest < 0 if missing < 0 else rest > 0
         side = side + np.where(is_inward, np.copysign(np.spacing(side.real), missing), 0.0)
     if not (count and side.shape == (count, n)):
-        if side.size not in (1, n) or side.size != max(side.shape, default=1):
-            raise InputError(f"bounds' {name} has shape {side.shape}, but B has {n} columns")
+        if side.size not in (1, n) or (n and side.size != max(side.shape, default=1)):
+            raise InputError(f"{name} has shape {side.shape}, but {matrix} has {n} columns")
         side = np.broadcast_to(side.reshape(-1), n)
     if not is_complex:
         return side

@@ -14,6 +14,7 @@ from . import arrays, complexes, engine, options
 from .engine import Answers, Constraints, Control, Floats, Limits, Model, Request, one_call
 from .errors import InputError
 from .result import Result
+from .rows import NOT_FOR_COMPLEX, ConstraintsOption, side_constraints
 
 
 class CheckedProblem:
@@ -31,6 +32,8 @@ class CheckedProblem:
         equality: Any,
         weights: Any,
         cov: Any,
+        constraints: ConstraintsOption = None,
+        x_bounds: object = None,
         *,
         lift: bool = False,
     ) -> None:
@@ -46,6 +49,11 @@ class CheckedProblem:
         self.is_complex = lift or any(v is not None and v.dtype.kind == "c" for v in (A, B, cov))
         self.box = options.box(bounds, n, is_complex=self.is_complex)
         self.C, self.d = options.equations(equality, n, is_complex=self.is_complex)
+        self.side = None
+        if not (constraints is x_bounds is None):
+            self.side = side_constraints(
+                constraints, x_bounds, A.shape[1], n, is_complex=self.is_complex
+            )
         self.A, self.B, self.weights, self.cov = A, B, weights, cov
         self.rest = arrays.joined_rests(*zip(given, (A, B), strict=True))
         if self.is_complex:
@@ -65,7 +73,7 @@ class CheckedProblem:
         self._memories = {}
         if one_call.fits(len(self.B), k + self.B.shape[1], 1):
             self.A, self.B = self.A.copy(), self.B.copy()
-        if not len(self.C):
+        if not (len(self.C) or self.side):
             engine.require_rank(self.model, self.constraints, Control())
 
     @cached_property
@@ -86,6 +94,8 @@ class CheckedProblem:
     @cached_property
     def _lifted(self) -> CheckedProblem:
         """The same matrices with complex unknowns, for a complex y."""
+        if self.side:
+            raise InputError(NOT_FOR_COMPLEX)
         lifted = copy.copy(self)
         for cached in ("model", "constraints"):
             vars(lifted).pop(cached, None)
@@ -121,13 +131,13 @@ class CheckedProblem:
         if y_rest is not None and self.is_complex:
             y_rest = complexes.real_rest(y_rest)
         y = complexes.real_vector(y) if self.is_complex else np.ascontiguousarray(y)
-        is_for_kernels = spent is None and self.rest is None and y_rest is None
+        is_for_kernels = spent is self.rest is y_rest is self.side is None
         answers = self._offer(y, p, max_rss, limits) if is_for_kernels else None
         if answers is not None:
             if answers.found[0] >= 0:
                 return self._presented(one_call.deferred(Result, answers.reply, self.A.shape[1]))
             spent = int(answers.nodes[0])
-        request = Request(self.model, y, self.constraints, p, max_rss, start, y_rest)
+        request = Request(self.model, y, self.constraints, p, max_rss, start, y_rest, self.side)
         return engine.solve_one(request, Control(limits, started, spent or 0), self._presented)
 
     def _presented(self, result: Result) -> Result:

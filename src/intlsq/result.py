@@ -18,7 +18,7 @@ class Status(enum.StrEnum):
     OPTIMAL = "optimal"
     """Every candidate is proved."""
     INFEASIBLE = "infeasible"
-    """It is proved that no point meets `bounds`, `equality` and `max_rss`."""
+    """It is proved that no point meets the constraints and `max_rss`."""
     TIME_LIMIT = "time_limit"
     """`time_limit` ran out first."""
     NODE_LIMIT = "node_limit"
@@ -247,8 +247,8 @@ class BatchResult(_Outcome):
 
 def _gap(rss: ArrayLike, lower_bound: ArrayLike) -> NDArray[np.float64]:
     with np.errstate(all="ignore"):
-        gap = np.subtract(rss, lower_bound) / rss
-    return np.where(np.isinf(rss), np.inf, np.where(np.equal(rss, 0), 0.0, gap))
+        gap = np.subtract(rss, lower_bound) / np.abs(rss)
+    return np.where(np.isinf(rss), np.inf, np.where(np.equal(rss, lower_bound), 0.0, gap))
 
 
 def _brief(vector: NDArray[Any]) -> str:
@@ -257,5 +257,5 @@ def _brief(vector: NDArray[Any]) -> str:
 
 def _no_solution(what: str, status: Status) -> NoReturn:
     if status is Status.INFEASIBLE:
-        raise NoSolutionError(f"{what}: no point meets bounds, equality and max_rss; loosen them")
+        raise NoSolutionError(f"{what}: no point meets the constraints and max_rss; loosen them")
     raise NoSolutionError(f"{what}: the search ended ({status}) before it found one; allow more")

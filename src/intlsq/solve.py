@@ -13,6 +13,7 @@ from .engine import now, one_call
 from .options import PathOption, ProgressOption
 from .problem import CheckedProblem
 from .result import Result
+from .rows import ConstraintsOption
 
 _NO_LIMITS = None, None, None, False, None, None, None, None
 
@@ -24,6 +25,7 @@ def ils(
     *,
     bounds: Any = None,
     equality: Any = None,
+    constraints: ConstraintsOption = None,
     weights: ArrayLike | None = None,
     cov: ArrayLike | None = None,
     max_rss: float | None = None,
@@ -49,6 +51,7 @@ def ils(
         bounds: `(lo, hi)` on z, or `scipy.optimize.Bounds`. Each side is a number or a vector,
             may be infinite, and is rounded inward.
         equality: Integer `(C, d)`: only points with C z = d count.
+        constraints: A `scipy.optimize.LinearConstraint` on z, or a list of them.
         weights: Minimise sum(weights * r**2), for the residual r.
         cov: Minimise r' inv(cov) r.
         max_rss: Only points with rss <= max_rss count.
@@ -79,7 +82,9 @@ def ils(
         ([[2, -1], [3, -2]], 0.2, True)
     """
     limits = time_limit, node_limit, workers, progress, checkpoint, executor, gap, abs_gap
-    return _solve(None, B, y, p, (bounds, equality, weights, cov), max_rss, start, limits)
+    return _solve(
+        None, B, y, p, (bounds, equality, weights, cov, constraints, None), max_rss, start, limits
+    )
 
 
 def mils(
@@ -90,6 +95,8 @@ def mils(
     *,
     bounds: Any = None,
     equality: Any = None,
+    constraints: ConstraintsOption = None,
+    x_bounds: object = None,
     weights: ArrayLike | None = None,
     cov: ArrayLike | None = None,
     max_rss: float | None = None,
@@ -105,7 +112,9 @@ def mils(
 ) -> Result:
     """Find the p best solutions of min ||y - A x - B z||², x real and z integer.
 
-    A is (m, k), with independent columns. Everything else is as in `ils`.
+    A is (m, k), with independent columns unless constraints confine x. `x_bounds` bounds x, in the
+    forms that `bounds` takes. A constraint with n columns acts on z, and one with k + n on x and then
+    z. Everything else is as in `ils`.
 
     Examples:
         >>> import intlsq
@@ -114,7 +123,9 @@ def mils(
         ([3], [0.5])
     """
     limits = time_limit, node_limit, workers, progress, checkpoint, executor, gap, abs_gap
-    return _solve(A, B, y, p, (bounds, equality, weights, cov), max_rss, start, limits)
+    return _solve(
+        A, B, y, p, (bounds, equality, weights, cov, constraints, x_bounds), max_rss, start, limits
+    )
 
 
 def _solve(
@@ -128,6 +139,7 @@ def _solve(
         and (A is None or (type(A) is np.ndarray and A.ndim == 2))
         and type(p) is int
         and max_rss is start is model[0] is model[1] is model[2] is model[3] is None
+        and model[4] is model[5] is None
         and all(map(operator.is_, limits, _NO_LIMITS))
     ):
         outcome = one_call.offer_alone(one_call.NOTHING if A is None else A, B, y, p)
@@ -159,11 +171,15 @@ class Solver:
         A: ArrayLike | None = None,
         bounds: Any = None,
         equality: Any = None,
+        constraints: ConstraintsOption = None,
+        x_bounds: object = None,
         weights: ArrayLike | None = None,
         cov: ArrayLike | None = None,
     ) -> None:
         lift = arrays.holds_complex(bounds) or arrays.holds_complex(equality)
-        self._problem = CheckedProblem(A, B, bounds, equality, weights, cov, lift=lift)
+        self._problem = CheckedProblem(
+            A, B, bounds, equality, weights, cov, constraints, x_bounds, lift=lift
+        )
         self._problem.keep()
 
     def solve(

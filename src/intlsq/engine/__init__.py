@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING
 from ..kernels.compiler import now, paused
 from ..kernels.one_call.answers import DECLINED, Answers
 from . import one_call
-from .model.capacity import MAX_UNKNOWNS, most_candidates
+from .model.capacity import MAX_ROWS_AND_UNKNOWNS, MAX_UNKNOWNS, most_candidates
 from .model.constraints import Constraints
 from .model.matrices import Model
 from .model.numbers import Floats, Indices, Integers, product
-from .request import Request
+from .model.rows import Rows
+from .request import QuadraticRequest, Request
 from .runtime.control import Control, Limits
 
 if TYPE_CHECKING:
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "DECLINED",
+    "MAX_ROWS_AND_UNKNOWNS",
     "MAX_UNKNOWNS",
     "Answers",
     "Constraints",
@@ -37,7 +39,9 @@ __all__ = [
     "Integers",
     "Limits",
     "Model",
+    "QuadraticRequest",
     "Request",
+    "Rows",
     "as_integers",
     "has_independent_columns",
     "lll_in_order",

@@ -14,7 +14,9 @@ from ..errors import PrecisionError
 from ..result import Candidates, Result, Status
 from .context import Context
 from .incumbents import Incumbents
+from .model.constrained import ConstrainedObjective
 from .model.constraints import Constraints
+from .model.convexity import quadratic_objective
 from .model.floating import FloatObjective
 from .model.numbers import (
     EXACT_IN_FLOAT,
@@ -27,8 +29,9 @@ from .model.numbers import (
     narrowed,
     to_float,
 )
+from .model.objective import Objective
 from .model.problem import Gap, Problem
-from .request import Request
+from .request import QuadraticRequest, Request
 from .runtime.checkpoint import Checkpoint
 from .runtime.control import Control
 from .runtime.slicing import current_deadline
@@ -45,9 +48,10 @@ MOST_EXACT_SECONDS = 0.2
 MOST_SAVED_POINTS = 64
 
 R = TypeVar("R")
+AnyRequest = Request | QuadraticRequest
 
 
-def solve_one(request: Request, control: Control, present: Callable[[Result], R]) -> R:
+def solve_one(request: AnyRequest, control: Control, present: Callable[[Result], R]) -> R:
     """Solve one call's problem, and return the Result as `present` makes it.
 
     After Ctrl-C, raise KeyboardInterrupt with that attached.
@@ -55,30 +59,48 @@ def solve_one(request: Request, control: Control, present: Callable[[Result], R]
     return control.deliver(present(answer(request, control)))
 
 
-def answer(request: Request, control: Control) -> Result:
+def answer(request: AnyRequest, control: Control) -> Result:
     """Solve one problem. After Ctrl-C the result is STOPPED."""
-    objective = FloatObjective(request.model, request.y, control, request.y_rest)
+    objective = _objective(request, control)
     max_rss = Fraction(request.max_rss) if request.max_rss < math.inf else None
     limits = control.limits
-    gap = Gap(limits.gap, limits.abs_gap or 0.0, rounding=limits.abs_gap is None)
+    gap = Gap(limits.gap, limits.abs_gap or 0.0, limits.abs_gap is None, objective.floor)
     problem = Problem(objective, request.constraints, request.p, max_rss, gap)
     incumbents = Incumbents(problem)
     # Overflow is met by checks on the values that matter, not by warnings.
     with control.watching(), np.errstate(all="ignore"):
         if request.start is not None:
-            incumbents.offer(feasible_starts(request.start, request.constraints))
+            incumbents.offer_if_allowed(feasible_starts(request.start, request.constraints))
         _run(problem, incumbents, control)
         # What has been found is reported, whatever the limits say by now.
-        objective.control = Control()
+        joint = objective.joint if isinstance(objective, ConstrainedObjective) else objective
+        if isinstance(joint, FloatObjective):
+            joint.control = Control()
         current_deadline.set(None)
         candidates = _candidates(objective, incumbents, request)
     best = float(candidates.rss[0]) if len(candidates) else math.inf
     if incumbents.proved:
         status = Status.OPTIMAL if len(candidates) else Status.INFEASIBLE
         return Result(candidates, status, best, control.nodes)
-    lower_bound = min(max(float_below(incumbents.lower_bound), 0.0), best)
+    lower_bound = min(_lower_bound(incumbents), best)
     status = Status.WITHIN_GAP if incumbents.accepted else control.status or Status.STOPPED
     return Result(candidates, status, lower_bound, control.nodes)
+
+
+def _objective(request: AnyRequest, control: Control) -> Objective:
+    if isinstance(request, QuadraticRequest):
+        try:
+            return quadratic_objective(request.P, request.q, request.rows, request.constraints)
+        except Imprecise:
+            raise PrecisionError("the entries of P differ too much in size; rescale them") from None
+    model = request.model.joint if request.rows and request.rows.k else request.model
+    objective = FloatObjective(model, request.y, control, request.y_rest)
+    return objective if request.rows is None else ConstrainedObjective(objective, request.rows)
+
+
+def _lower_bound(incumbents: Incumbents) -> float:
+    floor = 0.0 if incumbents.problem.gap.floor == 0 else -math.inf
+    return max(float_below(incumbents.lower_bound), floor)
 
 
 def _run(problem: Problem, incumbents: Incumbents, control: Control) -> None:
@@ -87,11 +109,11 @@ def _run(problem: Problem, incumbents: Incumbents, control: Control) -> None:
         checkpoint = None
         if (path := control.limits.checkpoint) is not None:
             checkpoint = stack.enter_context(Checkpoint(path, problem.fingerprint()))
-            saved = narrowed(checkpoint.points).reshape(-1, problem.n)
+            saved = narrowed(checkpoint.points).reshape(len(checkpoint.points), problem.n)
             if checkpoint.proved:
                 incumbents.prove(saved)
                 return
-            incumbents.offer(saved[problem.constraints.hold_at(saved)])
+            incumbents.offer_if_allowed(saved)
             stack.callback(_note_points, checkpoint, incumbents)
         workers = stack.enter_context(contextlib.closing(Workers(control)))
         context = Context(control, workers, checkpoint, solve)
@@ -106,7 +128,7 @@ def _run(problem: Problem, incumbents: Incumbents, control: Control) -> None:
 def _note_progress(control: Control, incumbents: Incumbents) -> None:
     if (rss := incumbents.best_rss()) is not None:
         control.rss = min(control.rss, to_float(rss))
-    control.lower_bound = min(max(float_below(incumbents.lower_bound), 0.0), control.rss)
+    control.lower_bound = min(_lower_bound(incumbents), control.rss)
 
 
 def _note_points(checkpoint: Checkpoint, incumbents: Incumbents) -> None:
@@ -115,12 +137,13 @@ def _note_points(checkpoint: Checkpoint, incumbents: Incumbents) -> None:
     checkpoint.proved = incumbents.proved and len(points) <= MOST_SAVED_POINTS
 
 
-def _candidates(objective: FloatObjective, incumbents: Incumbents, request: Request) -> Candidates:
+def _candidates(objective: Objective, incumbents: Incumbents, request: AnyRequest) -> Candidates:
     z = incumbents.points()
     if not incumbents.finished:
         # A poor point that cannot be shown says nothing of the answer, so it is no cause for error.
         z = z[(abs(z) < 2**63).all(axis=1) & ~_touch_long_bounds(z, request.constraints)]
-        z = z if len(z) or request.max_rss < math.inf else request.constraints.obvious_point()
+        if not (len(z) or request.max_rss < math.inf or request.rows):
+            z = request.constraints.obvious_point()
     z = as_int64(z)
     if _touch_long_bounds(z, request.constraints).any():
         raise PrecisionError(
@@ -147,8 +170,14 @@ def _touch_long_bounds(z: Integers, constraints: Constraints) -> Mask:
     return touch
 
 
-def _values(objective: FloatObjective, z: Integers, *, is_proved: bool) -> tuple[Floats, Floats]:
+def _values(objective: Objective, z: Integers, *, is_proved: bool) -> tuple[Floats, Floats]:
     """Return x and rss for each point."""
+    if isinstance(objective, ConstrainedObjective):
+        if objective.k:
+            return objective.values(z)
+        objective = objective.joint
+    if not isinstance(objective, FloatObjective):
+        return objective.exact().values(z)
     if not len(z):
         return np.zeros((0, objective.model.k)), np.zeros(0)
     if not (objective.has_exact and len(z) <= MOST_EXACT_VALUES):

@@ -8,8 +8,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from .model.constrained import ConstrainedObjective
 from .model.local import Baseline
-from .model.numbers import Integers, no_points
+from .model.numbers import Imprecise, Integers, no_points
 from .model.objective import Objective
 from .model.problem import Problem
 from .ranking import Ranking
@@ -44,6 +45,11 @@ class Incumbents:
         if len(z) and not np.array_equal(z, self._last_offer):
             self._unranked.append(z)
             self._last_offer = z
+
+    def offer_if_allowed(self, z: Integers) -> None:
+        """Take those of any points that are known to meet the constraints."""
+        with contextlib.suppress(Imprecise, Halted):
+            self.offer(z[self.problem.allows(z)])
 
     def raise_bound(self, rss: Fraction) -> None:
         """Take a proof that no point has a smaller rss."""
@@ -100,6 +106,56 @@ class Incumbents:
         if self.problem.gap.is_zero or (last := self.last_rss()) is None:
             return None
         return self.problem.gap.sufficient_bound(last)
+
+    def cutoff(self) -> Fraction | None:
+        """Return an rss above which no unseen point is wanted, if there is one yet."""
+        last = self.last_rss()
+        better = None if last is None else last - self.problem.objective.step
+        limits = self.problem.max_rss, better, self.sufficient_bound()
+        return min((limit for limit in limits if limit is not None), default=None)
+
+    def wants(self, rss: Fraction) -> bool:
+        """Return whether an unseen point with exactly that rss would change the answer."""
+        cutoff = self.cutoff()
+        if cutoff is not None and rss > cutoff:
+            return False
+        points = self.ranking().settle()
+        return len(points) != self.problem.p or rss < self.problem.objective.rss(points[-1:])[0]
+
+    def bound_unseen(self, rss: Fraction | None) -> None:
+        """Take a bound on the points not yet offered or beyond the cutoff; None if there are none."""
+        if self.proved:
+            return
+        ranking, objective = self.ranking(), self.problem.objective
+        limits = [rss, self.sufficient_bound()]
+        if math.isfinite(low := ranking.least_low):
+            baseline = ranking.baseline
+            limits.append(baseline.rss - baseline.error + Fraction(low) * baseline.unit)
+        elif low < 0:
+            return
+        known = [limit for limit in limits if limit is not None]
+        if known and isinstance(objective, ConstrainedObjective):
+            self.raise_bound(min(known) - objective.x_error)
+        elif known:
+            self.raise_bound(min(known))
+
+    def exhaust(self) -> None:
+        """Take a proof that every point up to the cutoff has been offered."""
+        last, sufficient = self.last_rss(), self.sufficient_bound()
+        if (
+            last is not None
+            and sufficient is not None
+            and sufficient < last - self.problem.objective.step
+        ):
+            self.bound_unseen(None)
+            self.accept()
+        elif not self.proved:
+            self.prove(self.ranking().settle())
+
+    def thin_out_ties(self) -> None:
+        """Put the points in their exact order, if many nearly tie."""
+        if self._has_unproved_points and self.ranking().crowded:
+            self.ranking().settle()
 
     def fit_to_rounding(self) -> bool:
         """Return whether p points fit to the rounding of the data, and the gap allows that."""

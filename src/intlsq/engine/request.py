@@ -8,6 +8,7 @@ from typing import NamedTuple
 from .model.constraints import Constraints
 from .model.matrices import Model
 from .model.numbers import Floats, Integers
+from .model.rows import Rows
 
 
 class Request(NamedTuple):
@@ -16,6 +17,7 @@ class Request(NamedTuple):
     Attributes:
         start: Points to begin from, as rows. They need not be whole or feasible.
         y_rest: What float64 has rounded off long integers in y, if anything.
+        rows: Further constraints, if any.
     """
 
     model: Model
@@ -25,3 +27,16 @@ class Request(NamedTuple):
     max_rss: float = math.inf
     start: Floats | None = None
     y_rest: Integers | None = None
+    rows: Rows | None = None
+
+
+class QuadraticRequest(NamedTuple):
+    """Find the p best points of v'Pv / 2 + q'v, for v = [x; z]."""
+
+    P: Floats
+    q: Floats
+    constraints: Constraints
+    rows: Rows
+    p: int | None
+    start: Floats | None = None
+    max_rss: float = math.inf

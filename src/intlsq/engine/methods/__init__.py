@@ -1,11 +1,13 @@
 """The methods. A new one is a file here, and a line in this list."""
 
+from .branching import Branching
 from .enumeration import Enumeration
 from .exact_arithmetic import ExactArithmetic
 from .exact_reduction import ExactReduction
 from .growing_boxes import GrowingBoxes
 from .heuristics import NeighbourhoodSearch, TabuSearch
 from .idle_bounds import IdleBounds
+from .lagrangian import Lagrangian
 from .layers import Layers
 from .lenstra import Lenstra
 from .protocol import Method
@@ -26,3 +28,5 @@ METHODS: tuple[Method, ...] = (
     NeighbourhoodSearch(),
     TabuSearch(),
 )
+# These keep rows and bounds on x, of which the others know nothing.
+METHODS_FOR_ROWS: tuple[Method, ...] = (Branching(), Lagrangian())

@@ -6,8 +6,10 @@ from collections.abc import Generator
 
 import numpy as np
 
+from ..model.constrained import ConstrainedObjective
 from ..model.exact import ExactObjective
 from ..model.floating import FloatObjective
+from ..model.mixed_programme import MixedProgramme
 from ..model.problem import Problem
 from ..runtime.control import Control
 from ..runtime.slicing import in_slices
@@ -66,6 +68,26 @@ def setup_seconds(problem: Problem) -> float:
         + factoring
         + (1e-10 * problem.objective.rows + 1e-7 * len(problem.constraints.C)) * n * n
     )
+
+
+def relaxation_seconds(problem: Problem) -> float:
+    """Return roughly how long it takes to set up a mixed programme and solve its root."""
+    objective = problem.objective
+    n = objective.joint.n if isinstance(objective, ConstrainedObjective) else problem.n
+    return 1e-3 + 2e-10 * (n + objective.rows) * n * n
+
+
+def mixed_programme(problem: Problem, control: Control) -> Generator[None, None, MixedProgramme]:
+    """Return the problem as a mixed programme. Short numbers get their exact step."""
+
+    def made() -> MixedProgramme:
+        objective = problem.objective
+        joint = objective.joint if isinstance(objective, ConstrainedObjective) else objective
+        if isinstance(joint, FloatObjective) and prefers_exact(joint, problem):
+            joint.exact()
+        return MixedProgramme(problem)
+
+    return in_slices(made, relaxation_seconds(problem), control)
 
 
 def exact_in_slices(problem: Problem, control: Control) -> Generator[None, None, ExactObjective]:

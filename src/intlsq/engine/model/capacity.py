@@ -4,6 +4,8 @@ from ...errors import InputError
 
 # A dense Gram matrix of so many unknowns takes 800 MB.
 MAX_UNKNOWNS = 10_000
+# With linear constraints, a few dense square matrices of this size are held.
+MAX_ROWS_AND_UNKNOWNS = 5000
 MAX_CANDIDATE_BYTES = 2**29
 
 

@@ -119,6 +119,11 @@ class Model:
         step = max(BLOCK_ENTRIES // columns, 4 * columns)
         return [slice(start, min(start + step, self.m)) for start in range(0, self.m, step)]
 
+    @cached_property
+    def joint(self) -> Model:
+        """The model in which x is no more eliminated than z is."""
+        return Model(self.M[:, :0], self.M, self.weights, self.cov, self.rest)
+
     def select(self, rows: Indices, columns: Indices) -> Model:
         """Return the model of some rows and columns, if the norm does not mix rows."""
         M = self.M[np.ix_(rows, columns)]

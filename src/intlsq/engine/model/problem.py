@@ -10,20 +10,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.checkpoint import fingerprint
+from .constrained import ConstrainedObjective
 from .constraints import Constraints
-from .numbers import Integers
+from .numbers import Integers, Mask
 from .objective import Objective
+
+# The floor of an objective that may have any value.
+NO_FLOOR = -(Fraction(2) ** 4000)
 
 
 class Gap(NamedTuple):
     """By how much an unseen point may beat the p-th: a part of its rss, or an amount.
 
     `rounding` says that a fit to the rounding of the data will do, if a proof is out of reach.
+    No value is below `floor`.
     """
 
     relative: float = 0.0
     absolute: float = 0.0
     rounding: bool = False
+    floor: Fraction = Fraction(0)
 
     @property
     def is_zero(self) -> bool:
@@ -32,11 +38,13 @@ class Gap(NamedTuple):
 
     def sufficient_bound(self, rss: Fraction) -> Fraction:
         """Return a bound on the unseen points that is enough when the p-th has this rss."""
-        if self.absolute == math.inf or self.relative >= 1:
-            return Fraction(0)
-        margin = max(Fraction(self.relative) * rss, Fraction(self.absolute))
+        if self.absolute == math.inf or self.relative == math.inf:
+            return self.floor
+        if self.relative >= 1 and not self.floor:
+            return self.floor
+        margin = max(Fraction(self.relative) * abs(rss), Fraction(self.absolute))
         # A little less, so that the gap still holds once the result is rounded.
-        return max(rss - margin * Fraction(1 - 2.0**-20), Fraction(0))
+        return max(rss - margin * Fraction(1 - 2.0**-20), self.floor)
 
 
 NO_GAP = Gap()
@@ -59,6 +67,18 @@ class Problem:
     def n(self) -> int:
         """The number of unknowns."""
         return self.objective.n
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether the objective comes with rows, bounded real unknowns, or as a quadratic."""
+        return isinstance(self.objective, ConstrainedObjective)
+
+    def allows(self, z: Integers) -> Mask:
+        """Return which points meet all the constraints. With rows on x, it may raise Imprecise."""
+        allowed = self.constraints.hold_at(z)
+        if isinstance(self.objective, ConstrainedObjective):
+            allowed[allowed] = self.objective.allows(z[allowed])
+        return allowed
 
     def fingerprint(self, *more: Integers) -> str:
         """Return the name of the problem in a checkpoint. Stored files depend on every detail."""

@@ -1,0 +1,141 @@
+"""From a problem to searches of ever larger boxes, and from those to a proof."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Generator
+from fractions import Fraction
+
+import numpy as np
+
+from ....errors import RankError
+from ...context import Context, Work
+from ...incumbents import Incumbents
+from ...model.convex_qp import Box, Outcome
+from ...model.mixed_programme import MixedProgramme
+from ...model.numbers import Imprecise
+from ...model.problem import Problem
+from ...runtime.slicing import in_slices
+from ..preconditions import mixed_programme, relaxation_seconds
+from ..protocol import Aim
+from .enclosure import Encloser, Enclosure
+from .nodes import Node
+from .search import BoxSearch
+from .secants import secant_curvatures
+
+# The sizes of box to try. A small box has smaller rounding errors, and a large one is less likely
+# to need a second search.
+BOX_SIZES = 8.0 * 32.0 ** np.arange(8)
+# What is left unsettled may leave a gap below this, and no more.
+MOST_UNSETTLED_GAP = Fraction(9, 10**10)
+
+
+class Branching:
+    """Branch and bound, with bounds from multipliers that are checked."""
+
+    aim = Aim.PROOF
+
+    def suits(self, problem: Problem) -> bool:
+        return problem.has_rows
+
+    def cost(self, problem: Problem) -> float:
+        return relaxation_seconds(problem)
+
+    def run(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work:
+        programme = yield from mixed_programme(problem, context.control)
+        if (yield from programme.solve_root(context.control)) is Outcome.INFEASIBLE:
+            incumbents.prove_infeasible()
+        else:
+            yield from _Run(programme, incumbents, context).run()
+
+
+class _Run:
+    def __init__(self, programme: MixedProgramme, incumbents: Incumbents, context: Context) -> None:
+        self.programme, self.incumbents, self.context = programme, incumbents, context
+        self.control, self.baseline = context.control, programme.qp.baseline
+        self.encloser = Encloser(programme)
+        self.is_held = programme.qp.basis.held[: programme.qp.n]
+
+    def run(self) -> Work:
+        has_searched = False
+        for size in BOX_SIZES:
+            enclosure = yield from self.encloser.enclose(size, self.control)
+            lacks_points = self.incumbents.cutoff() is None and enclosure.outside > -math.inf
+            is_worth_a_search = enclosure.outside > -math.inf and (not has_searched or lacks_points)
+            if is_worth_a_search or self._rules_out(enclosure.outside):
+                has_searched = True
+                if (yield from self._search(enclosure.box, enclosure.outside)):
+                    return
+        if not has_searched:
+            yield from self._search(self._open_box(enclosure), math.inf)
+
+    def _open_box(self, enclosure: Enclosure) -> Box:
+        """Return the given box, where the objective is level along a ray of real unknowns."""
+        box, k = self.programme.box, self.programme.k
+        too_wide = np.flatnonzero(~(box.hi - box.lo < 2.0**50)[k:])
+        if len(too_wide):
+            j = enclosure.weakest - k if enclosure.weakest >= k else too_wide[0]
+            raise RankError(
+                "the minimum is not isolated: the unknowns can run off at no cost within the "
+                f"constraints; give integer unknown {j} two finite bounds"
+            )
+        self.programme.qp.set_tolerances(self.programme.magnitudes(box))
+        return box
+
+    def _rules_out(self, excess: float) -> bool:
+        """Return whether no point with at least that excess is wanted."""
+        cutoff = self.incumbents.cutoff()
+        return excess == math.inf or (
+            cutoff is not None and excess > self.baseline.excess_above(cutoff)
+        )
+
+    def _search(self, box: Box, outside: float) -> Generator[float | None, None, bool]:
+        """Search a box, and return whether that ends the work."""
+        programme = self.programme
+        self._raise_bound(min((yield from self._relaxation_bound(box)), outside))
+        secants = yield from in_slices(
+            lambda: secant_curvatures(programme.hessian, programme.k, self.is_held),
+            2e-10 * programme.qp.n**3,
+            self.control,
+        )
+        qp = programme.qp.with_integers(secants)
+        search = BoxSearch(programme, qp, self.incumbents, self.control)
+        search.begin([Node(qp.scaled(box))])
+        with contextlib.closing(search.run()) as work:
+            for _ in work:
+                self._raise_bound(min(search.least_excess, outside))
+                yield None
+        self._raise_bound(min(search.least_excess, outside))
+        if self.incumbents.finished or search.nodes or search.ties:
+            return True
+        if not self._rules_out(outside):
+            return False
+        self._conclude(search.least_excess)
+        return True
+
+    def _relaxation_bound(self, box: Box) -> Generator[None, None, float]:
+        yield from self.programme.qp.solve(box, self.control)
+        return self.programme.qp.bound
+
+    def _rss_below(self, excess: float) -> Fraction:
+        return self.baseline.rss - self.baseline.error + Fraction(excess) * self.baseline.unit
+
+    def _raise_bound(self, excess: float) -> None:
+        """Take a bound on the points that are not yet seen or cut off."""
+        if excess > -math.inf:
+            self.incumbents.bound_unseen(None if excess == math.inf else self._rss_below(excess))
+
+    def _conclude(self, unsettled: float) -> None:
+        """End with a proof, or within a gap, now that no node is open."""
+        incumbents, x_error = self.incumbents, self.programme.objective.x_error
+        last = incumbents.last_rss()
+        if self._rules_out(unsettled) and not (x_error and len(incumbents.best())):
+            incumbents.exhaust()
+            return
+        if last is None or unsettled == -math.inf:
+            raise Imprecise
+        least = (last if self._rules_out(unsettled) else self._rss_below(unsettled)) - x_error
+        if last - least > MOST_UNSETTLED_GAP * abs(last):
+            raise Imprecise
+        incumbents.accept()

@@ -1,0 +1,174 @@
+"""Drive the kernel's search of one box: evaluate its points, and settle its ties."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Generator
+from fractions import Fraction
+
+import numpy as np
+
+from ....kernels.branching import tree
+from ....kernels.branching.propagation import SparseRows
+from ...context import Work
+from ...incumbents import Incumbents
+from ...model.convex_qp import SLICE_WORK, Box, ConvexQP
+from ...model.exact_qp import Unbounded
+from ...model.mixed_programme import MixedProgramme
+from ...model.numbers import Imprecise, whole
+from ...runtime.control import Control
+from .nodes import Node, OpenNodes
+
+# The search jumps to the best node after so many nodes for each unknown. Shorter dives waste fewer
+# nodes on boxes that a better point would close, and longer ones pivot less.
+DIVE_NODES = 2
+# A relaxation this near the cutoff, relative to the values at hand, may be an exact tie.
+TIE_MARGIN = 1e-10
+# Branching parts near ties far more cheaply than rational numbers do, so those are used only after
+# so many leaves have failed to improve: with real unknowns, each has cost an exact solve itself.
+LEAVES_BEFORE_TIES = 200
+MIXED_LEAVES_BEFORE_TIES = 2
+# With real unknowns, ties may take so long, or as long as the rest, before a tiny gap is accepted.
+TIE_SECONDS = 1.5
+
+
+class BoxSearch:
+    """A search of the programme within a box.
+
+    Attributes:
+        unsettled: The least bound of the nodes that could be neither closed nor split.
+        always_exact: Whether some range is infinite, so that only rational numbers close nodes.
+    """
+
+    def __init__(
+        self, programme: MixedProgramme, qp: ConvexQP, incumbents: Incumbents, control: Control
+    ) -> None:
+        self.programme, self.qp, self.incumbents, self.control = programme, qp, incumbents, control
+        self.state = tree.Search(n=qp.n, size=qp.kernel.size)
+        self.state.point = np.nan
+        self.rows = _sparse_rows(qp)
+        self.nodes = OpenNodes(qp.n)
+        self.ties: list[Node] = []
+        self.unsettled = math.inf
+        self.always_exact = self._is_settling = False
+        self._idle_leaves = 0
+        self._tie_seconds = 0.0
+
+    def begin(self, nodes: list[Node]) -> None:
+        """Take the first open nodes."""
+        for node in nodes:
+            self.nodes.push(node)
+        self.always_exact = any(np.isinf(node.box).any() for node in nodes)
+        self.qp.kernel.pivots = 2**60  # So the first solve is a cold one.
+
+    @property
+    def least_excess(self) -> float:
+        """A bound below the excess of every point that is not yet seen or cut off."""
+        bounds = [self.nodes.least_bound, self.unsettled, *(node.bound for node in self.ties)]
+        return min(bounds) / self.qp.weight
+
+    def run(self) -> Work:
+        """Search until no node is open, or the incumbents are finished, or the call is stopped."""
+        state = self.state
+        next_jump = 0
+        while (self.nodes or self._reopen_ties()) and not self.incumbents.finished:
+            self._set_cutoff()
+            self.nodes.make_room()
+            if state.nodes >= next_jump and not state.is_solving:
+                next_jump = state.nodes + DIVE_NODES * self.qp.n + 100
+                self.nodes.raise_best()
+                state.must_branch = False
+            event = self._explore(next_jump)
+            if event == tree.TIE:
+                yield from self._meet_tie()
+            elif event != tree.PAUSED:
+                self._evaluate(is_leaf=event == tree.LEAF)
+            if self.control.stopped() and self._may_stop():
+                return
+            yield None
+
+    def _may_stop(self) -> bool:
+        """Return whether the first dive has given a point, or has had its time."""
+        is_first_dive = self.state.nodes < 2 * self.qp.n and not len(self.incumbents.best())
+        return not is_first_dive or self.control.overdue()
+
+    def _explore(self, next_jump: int) -> int:
+        state, before = self.state, self.state.nodes
+        last_node = int(min(next_jump, before + max(self.control.nodes_left, 1)))
+        event = tree.explore(
+            state, self.qp.kernel, self.rows, self.nodes.stack, SLICE_WORK, last_node
+        )
+        self.control.nodes += state.nodes - before
+        self.control.fraction = min(state.closed_share, 1.0)
+        return event
+
+    def _set_cutoff(self) -> None:
+        wanted, state, baseline = self.incumbents.cutoff(), self.state, self.qp.baseline
+        state.cutoff = (
+            math.inf if wanted is None else baseline.excess_above(wanted) * self.qp.weight
+        )
+        patience = MIXED_LEAVES_BEFORE_TIES if self.programme.k else LEAVES_BEFORE_TIES
+        if not self.always_exact and self._idle_leaves < patience:
+            state.tie = math.inf
+        elif wanted is None:
+            state.tie = 1e299  # Only a relaxation that seems infeasible is above this.
+        else:
+            size = max(abs(wanted), abs(wanted - baseline.rss))
+            tie = baseline.excess_below(wanted - Fraction(TIE_MARGIN) * size) * self.qp.weight
+            state.tie = tie - 1e-13
+
+    def _evaluate(self, *, is_leaf: bool) -> None:
+        problem, before = self.incumbents.problem, self.incumbents.cutoff()
+        z = whole(self.qp.unscaled(self.state.point)[None, self.programme.k :])
+        try:
+            self.incumbents.offer(z[problem.allows(z)])
+        except Imprecise:
+            self.unsettled = min(self.unsettled, self.state.leaf_bound if is_leaf else math.inf)
+        self.incumbents.review()
+        self.incumbents.thin_out_ties()
+        self._idle_leaves += is_leaf and before is not None and self.incumbents.cutoff() == before
+
+    def _reopen_ties(self) -> bool:
+        """Put the ties back. They have waited, since a better point would have closed them."""
+        self._is_settling = True
+        while self.ties:
+            self.nodes.push(self.ties.pop())
+        return bool(self.nodes)
+
+    def _meet_tie(self) -> Generator[None, None, None]:
+        if not (self._is_settling or self.always_exact):
+            self.ties.append(self.nodes.pop())
+            return
+        node, began = self.nodes[-1], self.control.seconds
+        is_out_of_patience = self._tie_seconds > max(TIE_SECONDS, began - self._tie_seconds)
+        if self.programme.k and is_out_of_patience and not self.always_exact:
+            self.unsettled = min(self.unsettled, self.nodes.pop().bound)
+        elif (yield from self._is_closed_exactly(node)):
+            self.state.closed_share += self.nodes.pop().share
+        else:
+            self.state.must_branch = True
+        self._tie_seconds += self.control.seconds - began
+
+    def _is_closed_exactly(self, node: Node) -> Generator[None, None, bool]:
+        """Return whether the node's exact relaxation is no better than the p-th point."""
+        programme = self.programme
+        box = Box(*(self.qp.unscaled(side) for side in node.box))
+        box.lo[: programme.k], box.hi[: programme.k] = (
+            side[: programme.k] for side in programme.box
+        )
+        yield from programme.qp.solve(box, self.control)
+        with contextlib.suppress(Imprecise, Unbounded):
+            found = programme.solve_exactly(box)
+            return found is None or not self.incumbents.wants(found.value)
+        return False
+
+
+def _sparse_rows(qp: ConvexQP) -> SparseRows:
+    A = qp.kernel.M[qp.n :, : qp.n]
+    row, column = np.nonzero(A)
+    rows = SparseRows(rows=len(A), entries=len(row))
+    rows.column, rows.value = column, A[row, column]
+    rows.start = np.searchsorted(row, np.arange(len(A)))
+    rows.stop = np.searchsorted(row, np.arange(len(A)), side="right")
+    return rows
