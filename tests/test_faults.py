@@ -198,3 +198,36 @@ def test_nine_digits_under_an_ill_conditioned_covariance(n):
     for found in (result.candidates for result in results):
         exact = [float(problem.rss(z)) for z in found.z]
         assert found.rss == pytest.approx(exact, rel=1e-9)
+
+
+def test_an_rss_beyond_the_kernels_range_is_reported_rightly():
+    B, y = np.array([[-1.43, -0.51, 1.1]]), np.array([41.9])
+    result = intlsq.ils(1e60 * B, 1e60 * y, bounds=([-32, 21, -6], [-31, 22, -5]))
+    assert result.z.tolist() == [-32, 21, -5]
+    assert result.rss == pytest.approx(1e120 * (41.9 - 29.55) ** 2)
+
+
+def test_heuristics_leave_a_block_without_rows_alone():
+    from intlsq.engine.methods import METHODS
+    from intlsq.engine.methods.protocol import Aim
+    from intlsq.engine.model.floating import FloatObjective
+    from intlsq.engine.model.problem import Problem
+
+    model = intlsq.engine.Model(np.zeros((0, 0)), np.zeros((0, 3)))
+    objective = FloatObjective(model, np.zeros(0), intlsq.engine.Control())
+    problem = Problem(objective, intlsq.engine.Constraints.box(np.zeros(3), np.ones(3)))
+    assert not [m for m in METHODS if m.aim is not Aim.PROOF and m.suits(problem)]
+
+
+def test_a_stop_does_not_wait_for_exact_arithmetic_on_many_real_unknowns(monkeypatch):
+    from intlsq.engine.model import floating, matrices
+
+    rng = np.random.default_rng(0)
+    A, B, y = rng.standard_normal((500, 120)), rng.standard_normal((500, 300)), rng.random(500)
+    # As at thousands of columns, where the bound on the factors' errors is too wide.
+    monkeypatch.setattr(matrices, "WORST_COLUMN_ERROR", 0.0)
+    monkeypatch.setattr(floating, "exact_objective", None)
+    result = intlsq.mils(A, B, y, bounds=(0, 3), time_limit=0)
+    x, (rss,), *_ = np.linalg.lstsq(A, y - B @ result.z)
+    assert result.x == pytest.approx(x)
+    assert result.rss == pytest.approx(rss)

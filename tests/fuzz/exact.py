@@ -113,6 +113,8 @@ class Exact:
         values = [*map(rational, (_parts(x) if self.is_complex else x).tolist()), *z, 1]
         v = column(values)
         size = sum(self.gram[j, j] * value**2 for j, value in enumerate(values))
+        # An integer's step is a size of the data too, even where y and z are zero.
+        size += sum(self.gram[j, j] for j in range(len(values) - len(z) - 1, len(values) - 1))
         return (v.transpose() * self.gram * v)[0, 0], size
 
     def allows(self, z):

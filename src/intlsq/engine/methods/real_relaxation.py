@@ -50,7 +50,8 @@ class RealRelaxation:
     aim = Aim.BOUND
 
     def suits(self, problem: Problem) -> bool:
-        return isinstance(problem.objective, FloatObjective) and problem.objective.in_range
+        objective = problem.objective
+        return isinstance(objective, FloatObjective) and objective.in_range and objective.rows > 0
 
     def cost(self, problem: Problem) -> float:
         n, given = problem.n, problem.constraints

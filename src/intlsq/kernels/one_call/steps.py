@@ -231,6 +231,9 @@ def search_and_report(
     workspace: Workspace, answer: Answer, origin_rss: float, max_rss: float, budget: int
 ) -> None:
     """Search the finished tree for at most `budget` more nodes, and write the answer."""
+    if not origin_rss < inf:  # Out of range, though every column is within it.
+        answer.found = DECLINED
+        return
     tree = workspace.tree
     state = workspace.state
     empty(workspace.pool)

@@ -27,7 +27,8 @@ DESCENT_SHARE = 0.1
 def suits_heuristics(problem: Problem) -> bool:
     """Return whether a problem has a float64 objective, and asks for its best points."""
     objective = problem.objective
-    return isinstance(objective, FloatObjective) and objective.in_range and problem.p is not None
+    is_float = isinstance(objective, FloatObjective) and objective.in_range
+    return is_float and objective.rows > 0 and problem.p is not None
 
 
 class Current:
