@@ -24,6 +24,7 @@ METHODS: tuple[Method, ...] = (
     ExactArithmetic(),
     Lenstra(),
     Layers(),
+    Branching(),
     RealRelaxation(),
     NeighbourhoodSearch(),
     TabuSearch(),

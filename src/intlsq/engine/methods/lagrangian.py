@@ -35,6 +35,11 @@ FIRST_SURPLUS = 16
 GROWTH = 32
 # Longer lists take more time to sort than branching would.
 LONGEST_LIST = 600_000
+# Below this part of its diagonal, the objective counts as singular. Unknowns of up to that range
+# then gain the next part: more weakens the bound, and less costs it digits.
+LEAST_CURVATURE = 1e-9
+WIDEST_SHIFTED = 100
+SHIFT = 1e-6
 
 
 class _Bound(NamedTuple):
@@ -48,7 +53,7 @@ class _Bound(NamedTuple):
 
 
 class Lagrangian:
-    """For a strictly convex objective, and rows on z alone."""
+    """For rows on z alone, and an objective that is strictly convex or has narrow bounds."""
 
     aim = Aim.PROOF
 
@@ -97,6 +102,17 @@ class Lagrangian:
             count *= GROWTH
 
 
+def _shifts(programme: MixedProgramme) -> tuple[Floats, Floats, Floats]:
+    """Return multiples of (v - lo)(v - hi) that make a singular objective definite, and lo and hi."""
+    diagonal = programme.hessian.P.diagonal()
+    if (diagonal > 0).all() and programme.hessian.exceeds(LEAST_CURVATURE * diagonal):
+        return np.zeros_like(diagonal), np.zeros_like(diagonal), np.zeros_like(diagonal)
+    lo, hi = (side - programme.gradient.origin for side in programme.box)
+    is_narrow = hi - lo <= WIDEST_SHIFTED
+    shifts = SHIFT * np.where(diagonal > 0, diagonal, diagonal.mean()) * is_narrow
+    return shifts, np.where(is_narrow, lo, 0.0), np.where(is_narrow, hi, 0.0)
+
+
 def _lagrangian(programme: MixedProgramme) -> _Bound:
     """Return the bound. Every error e |v_j| is charged as e v_j², which is no less at integers."""
     rows, gradient, hessian = programme.rows, programme.gradient, programme.hessian
@@ -107,13 +123,21 @@ def _lagrangian(programme: MixedProgramme) -> _Bound:
     q = gradient.q + prices @ rows.A
     constant = prices @ (rows.A @ origin - sides)
     loss = slip * (sizes @ np.abs(origin) + np.abs(prices) @ np.abs(sides))
+    shifts, lo, hi = _shifts(programme)
+    q -= shifts * (lo + hi)
+    sizes += shifts * (hi - lo)
+    constant += shifts @ (lo * hi)
+    loss += slip * (shifts @ np.abs(lo * hi))
     # The second round allows for the error of the triangular solve, whose size the first has shown.
     q_error = gradient.error + slip * (sizes + np.abs(q))
     solve_error = np.zeros(n)
     for _ in range(2):
         allowed = 2 * solve_error
         try:
-            L = np.linalg.cholesky(hessian.P / 2 - np.diag(hessian.margin + q_error + allowed))
+            L = np.linalg.cholesky(
+                hessian.P / 2
+                - np.diag(hessian.margin + q_error + allowed - (1 - slip * n) * shifts)
+            )
         except np.linalg.LinAlgError:
             raise Imprecise from None
         y = solve_lower(L, -q / 2)

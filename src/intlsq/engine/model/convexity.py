@@ -23,7 +23,7 @@ ROUNDING = 1e-12
 # shift of the diagonal can do instead.
 QUICK_RANK = 60
 # A shift that fails its proof is tried again with so many times the margin.
-MARGINS = (1e-11, 1e-8, 1e-4, 1.0)
+MARGINS = (1e-9, 1e-7, 1e-4, 1.0)
 
 
 def quadratic_objective(
@@ -122,7 +122,7 @@ def _shifted(
             H[j, j] += 2 * half
             H[j, -1] = H[-1, j] = H[j, -1] - half * (low + high)
             H[-1, -1] += 2 * half * low * high
-        if _is_convex(H[:-1, :-1], is_urgent=True):
+        if _is_convex(H[:-1, :-1], is_urgent=bool(P[~shifted].any())):
             return ExactObjective(H, joint.scale / 2**64, NO_FLOOR)
     return None
 

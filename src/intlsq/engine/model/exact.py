@@ -128,10 +128,12 @@ class ExactObjective:
     def numerators(self, z: Integers) -> Integers:
         """Return f / scale at each row of z."""
         points = _with_ones(z)
-        if largest(self.H) * (max(largest(points), 1) * len(self.H)) ** 2 < EXACT_IN_FLOAT:
+        used = np.flatnonzero(points.any(axis=0))
+        points, H = points[:, used], self.H[np.ix_(used, used)]
+        if largest(H) * (max(largest(points), 1) * len(H)) ** 2 < EXACT_IN_FLOAT:
             points = points.astype(float)
-            return np.einsum("ij,ij->i", points @ self.H.astype(float), points).astype(np.int64)
-        return (long_product(points, self.H) * points.astype(object)).sum(axis=1)
+            return np.einsum("ij,ij->i", points @ H.astype(float), points).astype(np.int64)
+        return (long_product(points, H) * points.astype(object)).sum(axis=1)
 
     def rss(self, z: Integers) -> list[Fraction]:
         return [self.scale * value for value in self.numerators(z).tolist()]

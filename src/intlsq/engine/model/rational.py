@@ -12,6 +12,8 @@ from .numbers import Floats, Integers
 
 # Below so many products, converting to FLINT's matrices costs more than it saves.
 FEW_PRODUCTS = 2000
+# Setting one entry costs about as much as so many of a whole list.
+SPARSE = 4
 # FLINT holds the interpreter until a product is done, so a large one goes in parts of this size.
 PRODUCTS_PER_CALL = 5 * 10**6
 # A solve cannot be broken up. It takes about this for each n³, right-hand side and bit of an entry.
@@ -20,7 +22,12 @@ SOLVE_SECONDS = 5e-10
 
 def integer_matrix(X: Integers) -> flint.fmpz_mat:
     """Return X as one of FLINT's matrices."""
-    return flint.fmpz_mat(*X.shape, X.ravel().tolist())
+    if X.size < FEW_PRODUCTS or SPARSE * np.count_nonzero(X) > X.size:
+        return flint.fmpz_mat(*X.shape, X.ravel().tolist())
+    matrix, (rows, columns) = flint.fmpz_mat(*X.shape), np.nonzero(X)
+    for i, j, entry in zip(rows.tolist(), columns.tolist(), X[rows, columns].tolist(), strict=True):
+        matrix[i, j] = entry
+    return matrix
 
 
 def entries(X: flint.fmpz_mat) -> Integers:

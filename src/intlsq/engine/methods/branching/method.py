@@ -17,7 +17,7 @@ from ...model.mixed_programme import MixedProgramme
 from ...model.numbers import Imprecise
 from ...model.problem import Problem
 from ...runtime.slicing import in_slices
-from ..preconditions import mixed_programme, relaxation_seconds
+from ..preconditions import FEW_UNKNOWNS, is_ready_for_a_tree, mixed_programme, relaxation_seconds
 from ..protocol import Aim
 from .enclosure import Encloser, Enclosure
 from .nodes import Node
@@ -27,6 +27,10 @@ from .secants import secant_curvatures
 # The sizes of box to try. A small box has smaller rounding errors, and a large one is less likely
 # to need a second search.
 BOX_SIZES = 8.0 * 32.0 ** np.arange(8)
+# Without rows, enumeration is nearly always quicker. Branching joins once that has had some sixteen
+# times this long, on problems of up to that size.
+STALLED_SECONDS = 0.02
+MOST_UNKNOWNS_WITHOUT_ROWS = 500
 # What is left unsettled may leave a gap below this, and no more.
 MOST_UNSETTLED_GAP = Fraction(9, 10**10)
 
@@ -37,10 +41,13 @@ class Branching:
     aim = Aim.PROOF
 
     def suits(self, problem: Problem) -> bool:
-        return problem.has_rows
+        if problem.has_rows:
+            return True
+        is_mid_sized = FEW_UNKNOWNS < problem.n <= MOST_UNKNOWNS_WITHOUT_ROWS
+        return is_mid_sized and problem.constraints.has_bounds and is_ready_for_a_tree(problem)
 
     def cost(self, problem: Problem) -> float:
-        return relaxation_seconds(problem)
+        return relaxation_seconds(problem) + (0.0 if problem.has_rows else STALLED_SECONDS)
 
     def run(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work:
         programme = yield from mixed_programme(problem, context.control)

@@ -6,6 +6,7 @@ import contextlib
 import math
 from collections.abc import Generator
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ...incumbents import Incumbents
 from ...model.convex_qp import SLICE_WORK, Box, ConvexQP
 from ...model.exact_qp import Unbounded
 from ...model.mixed_programme import MixedProgramme
-from ...model.numbers import Imprecise, whole
+from ...model.numbers import Imprecise, Integers, to_float, whole
 from ...runtime.control import Control
 from .nodes import Node, OpenNodes
 
@@ -31,6 +32,18 @@ LEAVES_BEFORE_TIES = 200
 MIXED_LEAVES_BEFORE_TIES = 2
 # With real unknowns, ties may take so long, or as long as the rest, before a tiny gap is accepted.
 TIE_SECONDS = 1.5
+# A point's relaxation is taken to be this near its exact value, until that is known. It is checked
+# once so many times the last check's seconds have passed.
+UNCHECKED_MARGIN = 1e-8
+CHECK_INTERVAL = 20
+
+
+class _Unchecked(NamedTuple):
+    """A point that float64 finds feasible, with its value in the kernels' units."""
+
+    z: Integers
+    value: float
+    margin: float
 
 
 class BoxSearch:
@@ -54,25 +67,34 @@ class BoxSearch:
         self.always_exact = self._is_settling = False
         self._idle_leaves = 0
         self._tie_seconds = 0.0
+        self._first_nodes: list[Node] = []
+        # An exact solve for x costs as much as hundreds of nodes, so only the best point gets one.
+        self._may_wait = programme.k > 0 and incumbents.problem.p == 1
+        self._waiting: _Unchecked | None = None
+        self._check_at = 0.0
 
     def begin(self, nodes: list[Node]) -> None:
         """Take the first open nodes."""
+        self._first_nodes = nodes
         for node in nodes:
             self.nodes.push(node)
         self.always_exact = any(np.isinf(node.box).any() for node in nodes)
+        self._may_wait &= not self.always_exact
         self.qp.kernel.pivots = 2**60  # So the first solve is a cold one.
 
     @property
     def least_excess(self) -> float:
         """A bound below the excess of every point that is not yet seen or cut off."""
         bounds = [self.nodes.least_bound, self.unsettled, *(node.bound for node in self.ties)]
+        if self._waiting:
+            bounds.append(self._waiting.value - self._waiting.margin)
         return min(bounds) / self.qp.weight
 
     def run(self) -> Work:
         """Search until no node is open, or the incumbents are finished, or the call is stopped."""
         state = self.state
         next_jump = 0
-        while (self.nodes or self._reopen_ties()) and not self.incumbents.finished:
+        while self._has_nodes() and not self.incumbents.finished:
             self._set_cutoff()
             self.nodes.make_room()
             if state.nodes >= next_jump and not state.is_solving:
@@ -84,7 +106,9 @@ class BoxSearch:
                 yield from self._meet_tie()
             elif event != tree.PAUSED:
                 self._evaluate(is_leaf=event == tree.LEAF)
-            if self.control.stopped() and self._may_stop():
+            if self.control.stopped() or self.control.seconds >= self._check_at:
+                self._check_waiting()
+            if self.control.status and self._may_stop():
                 return
             yield None
 
@@ -109,7 +133,10 @@ class BoxSearch:
             math.inf if wanted is None else baseline.excess_above(wanted) * self.qp.weight
         )
         patience = MIXED_LEAVES_BEFORE_TIES if self.programme.k else LEAVES_BEFORE_TIES
-        if not self.always_exact and self._idle_leaves < patience:
+        if self._waiting:
+            value, margin = self._waiting.value, self._waiting.margin
+            state.cutoff, state.tie = min(state.cutoff, value + margin), value - margin
+        elif not self.always_exact and self._idle_leaves < patience:
             state.tie = math.inf
         elif wanted is None:
             state.tie = 1e299  # Only a relaxation that seems infeasible is above this.
@@ -121,6 +148,8 @@ class BoxSearch:
     def _evaluate(self, *, is_leaf: bool) -> None:
         problem, before = self.incumbents.problem, self.incumbents.cutoff()
         z = whole(self.qp.unscaled(self.state.point)[None, self.programme.k :])
+        if self._may_wait and self._put_off(z, is_leaf=is_leaf):
+            return
         try:
             self.incumbents.offer(z[problem.allows(z)])
         except Imprecise:
@@ -129,11 +158,47 @@ class BoxSearch:
         self.incumbents.thin_out_ties()
         self._idle_leaves += is_leaf and before is not None and self.incumbents.cutoff() == before
 
-    def _reopen_ties(self) -> bool:
-        """Put the ties back. They have waited, since a better point would have closed them."""
-        self._is_settling = True
-        while self.ties:
-            self.nodes.push(self.ties.pop())
+    def _put_off(self, z: Integers, *, is_leaf: bool) -> bool:
+        """Prune by the value of a clearly better point before it is checked, if z is one."""
+        tangent, qp = self.state.tangent, self.qp
+        size = abs(tangent.value + to_float(qp.baseline.rss / qp.baseline.unit) * qp.weight)
+        margin = UNCHECKED_MARGIN * max(size, abs(tangent.value)) + 1e-13
+        is_tight = abs(tangent.value - tangent.bound) < margin
+        if is_tight and tangent.value + 3 * margin < self.state.cutoff:
+            self._waiting = _Unchecked(z, tangent.value, margin)
+            return True
+        if is_leaf and self._waiting and self.state.leaf_bound > self.state.tie:
+            fixed = np.where(qp.kernel.spacing[: qp.n] > 0, self.state.point, np.nan)
+            box = Box(
+                *(np.where(np.isnan(fixed), side, fixed) for side in self._first_nodes[0].box)
+            )
+            self.ties.append(Node(box, self.state.leaf_bound, 0.0))
+            return True
+        return not is_leaf and self._waiting is not None
+
+    def _check_waiting(self) -> None:
+        """Offer the point that has pruned unchecked. If it was not that good, begin again."""
+        if self._waiting is None:
+            return
+        (z, value, margin), began = self._waiting, self.control.seconds
+        self._waiting = None
+        self.incumbents.offer_if_allowed(z)
+        self.incumbents.review()
+        self._check_at = self.control.seconds + CHECK_INTERVAL * (self.control.seconds - began)
+        self._set_cutoff()
+        if not self.state.cutoff <= value + margin:
+            self._may_wait = self.state.is_solving = False
+            self.nodes, self.ties = OpenNodes(self.qp.n), []
+            self.begin(self._first_nodes)
+
+    def _has_nodes(self) -> bool:
+        """Return whether any is open. Ties go last, since a better point would close them."""
+        if not self.nodes:
+            self._check_waiting()
+        if not self.nodes:
+            self._is_settling, self._may_wait = True, False
+            while self.ties:
+                self.nodes.push(self.ties.pop())
         return bool(self.nodes)
 
     def _meet_tie(self) -> Generator[None, None, None]:
