@@ -105,11 +105,13 @@ class Lagrangian:
 def _shifts(programme: MixedProgramme) -> tuple[Floats, Floats, Floats]:
     """Return multiples of (v - lo)(v - hi) that make a singular objective definite, and lo and hi."""
     diagonal = programme.hessian.P.diagonal()
-    if (diagonal > 0).all() and programme.hessian.exceeds(LEAST_CURVATURE * diagonal):
+    if not (diagonal > 0).all():
+        raise Imprecise  # Unknowns that cost nothing would fill every list with ties.
+    if programme.hessian.exceeds(LEAST_CURVATURE * diagonal):
         return np.zeros_like(diagonal), np.zeros_like(diagonal), np.zeros_like(diagonal)
     lo, hi = (side - programme.gradient.origin for side in programme.box)
     is_narrow = hi - lo <= WIDEST_SHIFTED
-    shifts = SHIFT * np.where(diagonal > 0, diagonal, diagonal.mean()) * is_narrow
+    shifts = SHIFT * diagonal * is_narrow
     return shifts, np.where(is_narrow, lo, 0.0), np.where(is_narrow, hi, 0.0)
 
 

@@ -125,9 +125,11 @@ class ConvexQP:
         for is_cold in (self.is_cold, True):
             active_set.begin(qp, is_cold)
             qp.work = 0.0
-            while (status := active_set.advance(qp, qp.work + SLICE_WORK)) == active_set.RUNNING:
+            status = active_set.advance(qp, SLICE_WORK, active_set.ANY_STEPS)
+            while status == active_set.RUNNING:
                 control.halt_if_overdue()
                 yield
+                status = active_set.advance(qp, qp.work + SLICE_WORK, active_set.ANY_STEPS)
             self._is_refuted = status == Outcome.INFEASIBLE and is_refuted(qp, self.tangent)
             checked_bound(qp, self.tangent)
             if status == Outcome.SOLVED or self._is_refuted or is_cold:

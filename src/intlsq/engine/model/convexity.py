@@ -22,8 +22,9 @@ ROUNDING = 1e-12
 # An exact rank takes a tenth of a second at about this size. Larger matrices get one only if no
 # shift of the diagonal can do instead.
 QUICK_RANK = 60
-# A shift that fails its proof is tried again with so many times the margin.
-MARGINS = (1e-9, 1e-7, 1e-4, 1.0)
+# A shift exceeds what is needed by the first of these that can be proved. A smaller margin would
+# leave the active-set method pivots that it cannot tell from zero.
+MARGINS = (1e-6, 1e-3, 1.0)
 
 
 def quadratic_objective(

@@ -94,7 +94,7 @@ class ExactObjective:
         """Return Z'GZ, correctly rounded."""
         numerators = _congruent(self.G, Z)
         G = self._in_units(numerators)
-        if ((G.diagonal() < 1 / RANGE) & (numerators.diagonal() != 0)).any():
+        if ((np.abs(G.diagonal()) < 1 / RANGE) & (numerators.diagonal() != 0)).any():
             raise Imprecise
         return Gram(G, np.zeros(len(G)))
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import fmpq, fmpq_mat
 
+from ..runtime.slicing import halt_if_overdue
 from .convex_qp import Basis, Box
 from .exact import ExactObjective
 from .numbers import Floats, Imprecise, to_float
@@ -127,6 +128,7 @@ class _Pivoting:
     def run(self) -> list[fmpq] | None:
         """Return the optimal w, or None if there is no point."""
         for _ in range(MOST_PIVOTS + self.qp.n):
+            halt_if_overdue()
             inputs = [ZERO if anchor is None else anchor for anchor in self.anchor]
             w, outputs = self._respond(inputs, self.qp.linear)
             violation = self._first_violation(outputs)

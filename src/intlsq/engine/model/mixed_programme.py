@@ -76,6 +76,8 @@ class MixedProgramme:
         outcome = yield from qp.solve(self.box, control)
         if outcome is Outcome.SOLVED or qp.bound == math.inf:
             return outcome
+        if outcome is Outcome.FAILED or np.isfinite(self.box).all():
+            return Outcome.FAILED  # A search of the box does not depend on the root.
         try:
             found = self.solve_exactly(self.box)
         except Unbounded:

@@ -55,6 +55,13 @@ def require_time(seconds: float) -> None:
         raise OutOfTime
 
 
+def halt_if_overdue() -> None:
+    """Raise Halted if the call in hand is overdue."""
+    deadline = current_deadline.get()
+    if not heed() and deadline is not None and deadline.overdue():
+        raise Halted
+
+
 def in_slices(
     function: Callable[[], T], seconds: float, deadline: Deadline
 ) -> Generator[None, None, T]:

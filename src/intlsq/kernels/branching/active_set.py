@@ -15,13 +15,18 @@ from .basis import exchange, tableau_column
 from .programme import Programme, cross, is_basic, set_limits
 
 RUNNING, SOLVED, INFEASIBLE, UNBOUNDED, FAILED = range(5)
+ANY_STEPS = 2**60
 
 # An output may pass its limit by this part of its size. Less would pivot on rounding errors, and
 # more would weaken the bounds.
 FEASIBILITY = 1e-11
 # Smaller entries of the tableau count as zero, off its diagonal and on it.
 LEAST_PIVOT = 1e-8
-LEAST_CURVATURE = 1e-11
+LEAST_CURVATURE = 1e-10
+# Where nothing else blocks a move, a curvature down to this still ends it.
+LAST_CURVATURE = 1e-13
+# A solve has failed after so many steps for each unknown and row.
+MOST_STEPS = 12
 # Outputs that are within their limits are perturbed by about this much, against cycling.
 JITTER = 1e-7
 
@@ -86,8 +91,9 @@ def begin(qp: Programme, cold: bool) -> None:
     _solve_for_outputs(qp)
     for i in range(qp.size):
         qp.drift[i] = _perturbation(qp.output[i], qp.low[i], qp.high[i], qp.jitter[i])
+        qp.shift[i] = pick(qp.slot[i] >= 0, qp.drift[i], 0.0)
     qp.remaining = 1.0
-    qp.pivots_left = 1000 + 30 * qp.size
+    qp.steps = 0
 
 
 @inner
@@ -173,12 +179,12 @@ def _pivot_pair(qp: Programme, i: int, j: int, old_input: float, j_rises: bool) 
 
 
 @inline
-def _has_curvature(qp: Programme, i: int) -> bool:
-    """Return whether the tableau's diagonal entry is more than rounding."""
+def _curvature(qp: Programme, i: int) -> float:
+    """Return the tableau's diagonal entry, relative to its column."""
     largest = 1.0
     for s in range(qp.count):
         largest = larger(magnitude(qp.column[qp.member[s]]), largest)
-    return pick(i < qp.unknowns, qp.column[i], -qp.column[i]) > LEAST_CURVATURE * largest
+    return pick(i < qp.unknowns, qp.column[i], -qp.column[i]) / largest
 
 
 @inner
@@ -197,12 +203,15 @@ def _step(qp: Programme, i: int) -> int:
     old_input, old_anchor = qp.input[i], qp.anchor[i]
     tableau_column(qp, i, qp.column)
     cross(qp, i, upward)
-    if _has_curvature(qp, i):
+    curvature = _curvature(qp, i)
+    if curvature > LEAST_CURVATURE:
         _pivot_alone(qp, i, old_input)
         return RUNNING
     width = pick(direction > 0.0, qp.high[i] - old_input, old_input - qp.low[i])
     j = _ratio_test(qp, i, direction, width)
-    if j == i:  # It crosses the whole of its next range, and the basis stays.
+    if j < 0 and curvature > LAST_CURVATURE:
+        _pivot_alone(qp, i, old_input)
+    elif j == i:  # It crosses the whole of its next range, and the basis stays.
         cross(qp, i, upward)
         add_multiple(qp.output, qp.output, qp.input[i] - old_input, qp.column, qp.size)
     elif j >= 0:
@@ -216,28 +225,29 @@ def _step(qp: Programme, i: int) -> int:
 
 
 @inner
-def _read_solution(qp: Programme) -> None:
+def _read_solution(qp: Programme, remaining: float) -> None:
+    """Set w to the solution with that much of the perturbation."""
     for i in range(qp.size):
-        qp.w[i] = pick(is_basic(qp, i), qp.output[i], qp.input[i])
+        perturbed = pick(is_basic(qp, i), qp.output[i] + remaining * qp.drift[i], qp.input[i])
+        qp.w[i] = perturbed - remaining * qp.shift[i]
 
 
 @kernel
-def advance(qp: Programme, most_work: float) -> int:
-    """Pivot until the solve ends or `work` reaches that figure, and return the status.
+def advance(qp: Programme, most_work: float, most_steps: int) -> int:
+    """Pivot until the solve ends or `work` or `steps` reaches that figure, and return the status.
 
-    At an end, w is the last solution, and `product` is stale until `bounds.checked_bound` has run.
+    w is then the latest solution, and `product` is stale until `bounds.checked_bound` has run.
     After INFEASIBLE or UNBOUNDED, `column` holds the ray.
     """
     status = RUNNING
-    while status == RUNNING and qp.work < most_work:
+    while status == RUNNING and qp.work < most_work and qp.steps < most_steps:
         i = _first_to_block(qp)
-        qp.pivots_left -= 1
+        qp.steps += 1
         if i < 0:
             status = SOLVED
-        elif qp.pivots_left < 0 or qp.count + 2 > qp.slots:
+        elif qp.steps > MOST_STEPS * (qp.size + 30) or qp.count + 2 > qp.slots:
             status = FAILED
         else:
             status = _step(qp, i)
-    if status != RUNNING:
-        _read_solution(qp)
+    _read_solution(qp, pick(status == SOLVED, 0.0, qp.remaining))
     return status

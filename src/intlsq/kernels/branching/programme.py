@@ -52,14 +52,14 @@ class Programme(Structure):
     low: Annotated[Vector, "size"]
     high: Annotated[Vector, "size"]
     remaining: float
+    shift: Annotated[Vector, "size"]  # what the whole perturbation adds to w
     jitter: Annotated[Vector, "size"]  # random numbers from 1 to 2, which break ties
 
     pivots: int  # since the last cold start
-    pivots_left: int  # before this solve counts as failed
+    steps: int  # of this solve
     work: float  # roughly the floating-point operations so far
     column: Annotated[Vector, "size"]
     other_column: Annotated[Vector, "size"]
-    scratch: Annotated[Vector, "size"]
     first_row: Annotated[Vector, "slots"]
     second_row: Annotated[Vector, "slots"]
 

@@ -25,23 +25,27 @@ from ..compiler import (
     smaller,
 )
 from ..dense import copy
-from .active_set import FAILED, INFEASIBLE, RUNNING, SOLVED, advance, begin
+from .active_set import ANY_STEPS, INFEASIBLE, RUNNING, SOLVED, advance, begin
 from .bounds import Tangent, checked_bound, fix_by_reduced_cost, is_refuted
 from .programme import Programme, round_down
 from .propagation import SparseRows, propagate
+from .pseudo_costs import INTEGRALITY, PseudoCosts, best_candidate, fraction_of, observe
+from .snapshots import Snapshots, restore, take_snapshot
 
 # Why `search` has returned. POINT and LEAF leave a point to evaluate; the leaf's node is closed.
 # After TIE, the top node's relaxation is too near the cutoff for float64.
 PAUSED, POINT, LEAF, TIE = range(4)
 
-# A value this near an integer is not branched on while another is further.
-INTEGRALITY = 1e-6
-# An unknown's pseudo-costs are trusted after so many observations on each side. Until then, up to
-# so many unknowns a node are tried by strong branching, which makes dearer nodes and fewer.
-RELIABLE = 1.0
+# Up to so many unknowns a node are tried by strong branching, which makes dearer nodes and fewer.
 MOST_TRIALS = 8
-# Beyond this error, or so many pivots for each unknown and row, the inverse is made afresh.
-WORST_RESIDUAL = 1e-7
+# A solve is first compared with the cutoff after so many steps, and again each time they double.
+FIRST_LOOK = 4
+# A trial of strong branching ends after so many steps.
+TRIAL_STEPS = 12
+# A solution with a greater error is refined once. If it is then beyond the second figure, or after
+# so many pivots for each unknown and row, the inverse is made afresh.
+FINE_RESIDUAL = 1e-11
+WORST_RESIDUAL = 1e-8
 PIVOTS_PER_RESTART = 50
 
 
@@ -59,6 +63,7 @@ class Stack(Structure):
     parent_value: Annotated[Vector, "capacity"]
     branched: Annotated[IntVector, "capacity"]
     move: Annotated[Vector, "capacity"]
+    snapshot: Annotated[IntVector, "capacity"]  # of the parent's basis, or 0
 
 
 class Search(Structure):
@@ -66,21 +71,23 @@ class Search(Structure):
 
     n: Size
     size: Size
+    snapshots: Size
+    slots: Size
+    rows: Size
     cutoff: float  # no point above this is wanted
     tie: float  # a relaxation above this is handed back, unless `must_branch`
     must_branch: bool
     nodes: int
     closed_share: float
     is_solving: bool  # whether the top node's solve has begun
-    has_restarted: bool
+    attempts: int  # 1 after refining its solution, and 2 after a cold start
     leaf_bound: float
     point: Annotated[Vector, "n"]
     solution: Annotated[Vector, "n"]  # of the top node's relaxation
-    # The gains for a unit move, down and up, and their number.
-    gains: Annotated[Grid, 2, "n"]
-    observations: Annotated[Grid, 2, "n"]
-    mean_gain: float
+    costs: Annotated[PseudoCosts, "n"]
     tangent: Annotated[Tangent, "size"]
+    ring: Annotated[Snapshots, "snapshots", "size", "slots", "rows"]
+    next_look: int
 
 
 @inline
@@ -110,59 +117,24 @@ def _conclude_solve(search: Search, qp: Programme, status: int) -> float:
 
 
 @inner
-def _observe(search: Search, j: int, move: float, gain: float) -> None:
-    """Note what a move of unknown j, in its own steps, has added to the relaxation."""
-    if magnitude(move) > INTEGRALITY and gain < inf:
-        unit_gain = larger(gain, 0.0) / magnitude(move)
-        search.gains[int(move > 0.0), j] += unit_gain
-        search.observations[int(move > 0.0), j] += 1.0
-        search.mean_gain += 0.05 * (unit_gain - search.mean_gain)
-
-
-@inline
-def _expected_gain(search: Search, j: int, move: float) -> float:
-    count = search.observations[int(move > 0.0), j]
-    unit_gain = search.gains[int(move > 0.0), j] / count if count > 0.0 else search.mean_gain
-    return magnitude(move) * unit_gain
-
-
-@inline
-def _fraction(search: Search, qp: Programme, j: int) -> float:
-    """Return how far past an integer the solution has unknown j."""
-    return (search.solution[j] - round_down(search.solution[j], qp.spacing[j])) / qp.spacing[j]
-
-
-@inner
-def _best_candidate(search: Search, qp: Programme, lo: Vector, hi: Vector, untried: bool) -> int:
-    """Return the fractional unknown with the greatest product of expected gains, or -1."""
-    best, best_score = -1, -1.0
-    least_gain = 1e-6 * search.mean_gain + 1e-100
-    for j in range(qp.unknowns):
-        if qp.spacing[j] == 0.0 or not lo[j] < search.solution[j] < hi[j]:
-            continue
-        fraction = _fraction(search, qp, j)
-        is_reliable = smaller(search.observations[0, j], search.observations[1, j]) >= RELIABLE
-        if INTEGRALITY < fraction < 1.0 - INTEGRALITY and not (untried and is_reliable):
-            down = larger(_expected_gain(search, j, -fraction), least_gain)
-            score = down * larger(_expected_gain(search, j, 1.0 - fraction), least_gain)
-            if score > best_score:
-                best, best_score = j, score
-    return best
-
-
-@inner
 def _try_both_sides(search: Search, qp: Programme, j: int, value: float, most_work: float) -> None:
     """Learn the pseudo-costs of unknown j by solving its children."""
-    lo, hi, fraction = qp.lo[j], qp.hi[j], _fraction(search, qp, j)
+    lo, hi, fraction = qp.lo[j], qp.hi[j], fraction_of(search.solution[j], qp.spacing[j])
     below = round_down(search.solution[j], qp.spacing[j])
     for side in range(2):
         qp.lo[j] = pick(side == 0, lo, below + qp.spacing[j])
         qp.hi[j] = pick(side == 0, below, hi)
+        restore(search.ring, qp, search.ring.taken)
         begin(qp, False)
-        status = advance(qp, most_work)
+        status = advance(qp, most_work, TRIAL_STEPS)
         checked_bound(qp, search.tangent)
         gain = _estimate(search.tangent) - value
-        _observe(search, j, side - fraction, gain if status == SOLVED else 10.0 * search.mean_gain)
+        observe(
+            search.costs,
+            j,
+            side - fraction,
+            gain if status <= SOLVED else 10.0 * search.costs.mean_gain,
+        )
     qp.lo[j], qp.hi[j] = lo, hi
 
 
@@ -204,6 +176,7 @@ def _split(search: Search, qp: Programme, stack: Stack, j: int, value: float) ->
     stack.bound[near] = stack.bound[far]
     stack.share[near] = stack.share[far] = 0.5 * stack.share[far]
     stack.parent_value[near] = stack.parent_value[far] = value
+    stack.snapshot[near] = stack.snapshot[far] = search.ring.taken
     stack.branched[near] = stack.branched[far] = j
     stack.count += 1
     search.must_branch = False
@@ -217,7 +190,7 @@ def _branch(search: Search, qp: Programme, stack: Stack, status: int, most_work:
     for j in range(qp.unknowns):
         search.solution[j] = qp.w[j] if magnitude(qp.w[j]) < inf else lo[j]
     fix_by_reduced_cost(qp, search.tangent, search.cutoff, lo, hi)
-    j = _best_candidate(search, qp, lo, hi, False)
+    j = best_candidate(search.costs, qp, search.solution, lo, hi, False)
     if _widest(qp, lo, hi) < 0:
         _round_solution(search, qp, lo, hi)
         search.leaf_bound = stack.bound[stack.count - 1]
@@ -225,14 +198,18 @@ def _branch(search: Search, qp: Programme, stack: Stack, status: int, most_work:
         return LEAF
     if j < 0 and status == SOLVED and _round_solution(search, qp, lo, hi):
         return POINT
-    if pick(status == INFEASIBLE, 1e300, value) > search.tie and not search.must_branch:
+    if (
+        pick(status == INFEASIBLE, 1e300, larger(value, search.tangent.value)) > search.tie
+        and not search.must_branch
+    ):
         return TIE
+    take_snapshot(search.ring, qp)
     for _ in range(MOST_TRIALS if status == SOLVED else 0):
-        untried = _best_candidate(search, qp, lo, hi, True)
+        untried = best_candidate(search.costs, qp, search.solution, lo, hi, True)
         if untried < 0 or qp.work >= most_work:
             break
         _try_both_sides(search, qp, untried, value, 2.0 * most_work)
-        j = _best_candidate(search, qp, lo, hi, False)
+        j = best_candidate(search.costs, qp, search.solution, lo, hi, False)
     _split(search, qp, stack, j if j >= 0 else _widest(qp, lo, hi), value)
     return PAUSED
 
@@ -245,9 +222,52 @@ def _open(search: Search, qp: Programme, A: SparseRows, stack: Stack) -> None:
         _close(search, stack)
         return
     _load_box(qp, stack.lo[top], stack.hi[top])
+    restore(search.ring, qp, stack.snapshot[top])
+    search.next_look = pick(search.cutoff < inf, FIRST_LOOK, ANY_STEPS)
     begin(qp, qp.pivots > PIVOTS_PER_RESTART * qp.size)
-    search.is_solving, search.has_restarted = True, False
+    search.is_solving, search.attempts = True, 0
     search.nodes += 1
+
+
+@inner
+def _solve_again(search: Search, qp: Programme, status: int) -> bool:
+    """Begin the top node's solve again, and return True, if its end is in doubt."""
+    residual = search.tangent.residual
+    if status == SOLVED and search.attempts == 0 and not residual < FINE_RESIDUAL:
+        search.attempts = 1
+        begin(qp, False)
+        return True
+    # With an infinite range, no certificate of infeasibility can be checked here.
+    is_excused = status == INFEASIBLE and search.tangent.bound == -inf
+    is_sound = is_excused or (status == SOLVED and residual < WORST_RESIDUAL)
+    if is_sound or search.attempts == 2:
+        return False
+    search.attempts = 2
+    begin(qp, True)
+    return True
+
+
+@inner
+def _review(search: Search, qp: Programme, stack: Stack, status: int, most_work: float) -> int:
+    """Close the top node, split it, or let its solve go on. Return an event."""
+    top = stack.count - 1
+    bound = _conclude_solve(search, qp, status)
+    stack.bound[top] = larger(bound, stack.bound[top])
+    is_closed = bound == inf or stack.bound[top] > search.cutoff
+    if not is_closed and status == RUNNING:
+        search.next_look *= 2
+        return PAUSED
+    if not is_closed and _solve_again(search, qp, status):
+        return PAUSED
+    search.is_solving = False
+    if status <= SOLVED and stack.branched[top] >= 0:
+        gain = _estimate(search.tangent) - stack.parent_value[top]
+        observe(search.costs, stack.branched[top], stack.move[top], gain)
+    stack.branched[top] = -1
+    if is_closed:
+        _close(search, stack)
+        return PAUSED
+    return _branch(search, qp, stack, status, most_work)
 
 
 @kernel
@@ -268,26 +288,8 @@ def explore(
             _open(search, qp, A, stack)
             continue
         # A node is begun only within the allowance, so that few are left half solved.
-        status = advance(qp, 2.0 * work)
-        if status == RUNNING:
+        status = advance(qp, 2.0 * work, search.next_look)
+        if status == RUNNING and qp.steps < search.next_look:
             break
-        top = stack.count - 1
-        bound = _conclude_solve(search, qp, status)
-        is_unsound = status != SOLVED or not search.tangent.residual < WORST_RESIDUAL
-        stack.bound[top] = larger(bound, stack.bound[top])
-        is_closed = bound == inf or stack.bound[top] > search.cutoff
-        is_doubtful = is_unsound and not is_closed and (status == FAILED or bound > -inf)
-        if is_doubtful and not search.has_restarted:
-            search.has_restarted = True
-            begin(qp, True)
-            continue
-        search.is_solving = False
-        if status == SOLVED and stack.branched[top] >= 0:
-            gain = _estimate(search.tangent) - stack.parent_value[top]
-            _observe(search, stack.branched[top], stack.move[top], gain)
-        stack.branched[top] = -1
-        if is_closed:
-            _close(search, stack)
-        else:
-            event = _branch(search, qp, stack, status, work)
+        event = _review(search, qp, stack, status, work)
     return event

@@ -19,7 +19,7 @@ from ...model.problem import Problem
 from ...runtime.slicing import in_slices
 from ..preconditions import FEW_UNKNOWNS, is_ready_for_a_tree, mixed_programme, relaxation_seconds
 from ..protocol import Aim
-from .enclosure import Encloser, Enclosure
+from .enclosure import WIDEST, Encloser, Enclosure
 from .nodes import Node
 from .search import BoxSearch
 from .secants import secant_curvatures
@@ -65,30 +65,35 @@ class _Run:
         self.is_held = programme.qp.basis.held[: programme.qp.n]
 
     def run(self) -> Work:
-        has_searched = False
+        usable = None
         for size in BOX_SIZES:
             enclosure = yield from self.encloser.enclose(size, self.control)
-            lacks_points = self.incumbents.cutoff() is None and enclosure.outside > -math.inf
-            is_worth_a_search = enclosure.outside > -math.inf and (not has_searched or lacks_points)
-            if is_worth_a_search or self._rules_out(enclosure.outside):
-                has_searched = True
-                if (yield from self._search(enclosure.box, enclosure.outside)):
-                    return
-        if not has_searched:
-            yield from self._search(self._open_box(enclosure), math.inf)
+            if enclosure.outside == -math.inf:
+                continue
+            usable = enclosure
+            if not self._is_too_small(enclosure) and (yield from self._search(enclosure)):
+                return
+        yield from self._search_unenclosed(usable, enclosure.weakest)
 
-    def _open_box(self, enclosure: Enclosure) -> Box:
-        """Return the given box, where the objective is level along a ray of real unknowns."""
+    def _search_unenclosed(self, usable: Enclosure | None, weakest: int) -> Work:
+        """Go on where no box holds all that is wanted, as when f is level along a ray."""
         box, k = self.programme.box, self.programme.k
-        too_wide = np.flatnonzero(~(box.hi - box.lo < 2.0**50)[k:])
-        if len(too_wide):
-            j = enclosure.weakest - k if enclosure.weakest >= k else too_wide[0]
+        too_wide = np.flatnonzero(~(box.hi - box.lo < WIDEST)[k:])
+        if not len(too_wide):
+            self.programme.qp.set_tolerances(self.programme.magnitudes(box))
+            yield from self._search(Enclosure(box, math.inf, -1))
+        elif usable is not None:  # No proof can follow, but the best point may well be there.
+            yield from self._search(usable, is_last=True)
+        else:
             raise RankError(
                 "the minimum is not isolated: the unknowns can run off at no cost within the "
-                f"constraints; give integer unknown {j} two finite bounds"
+                f"constraints; give integer unknown {weakest - k if weakest >= k else too_wide[0]} "
+                "two finite bounds"
             )
-        self.programme.qp.set_tolerances(self.programme.magnitudes(box))
-        return box
+
+    def _is_too_small(self, enclosure: Enclosure) -> bool:
+        """Return whether points outside might beat the p-th."""
+        return self.incumbents.cutoff() is not None and not self._rules_out(enclosure.outside)
 
     def _rules_out(self, excess: float) -> bool:
         """Return whether no point with at least that excess is wanted."""
@@ -97,9 +102,11 @@ class _Run:
             cutoff is not None and excess > self.baseline.excess_above(cutoff)
         )
 
-    def _search(self, box: Box, outside: float) -> Generator[float | None, None, bool]:
+    def _search(
+        self, enclosure: Enclosure, *, is_last: bool = False
+    ) -> Generator[float | None, None, bool]:
         """Search a box, and return whether that ends the work."""
-        programme = self.programme
+        programme, box, outside = self.programme, enclosure.box, enclosure.outside
         self._raise_bound(min((yield from self._relaxation_bound(box)), outside))
         secants = yield from in_slices(
             lambda: secant_curvatures(programme.hessian, programme.k, self.is_held),
@@ -112,6 +119,8 @@ class _Run:
         with contextlib.closing(search.run()) as work:
             for _ in work:
                 self._raise_bound(min(search.least_excess, outside))
+                if self._is_too_small(enclosure) and not (is_last or self.control.status):
+                    return False
                 yield None
         self._raise_bound(min(search.least_excess, outside))
         if self.incumbents.finished or search.nodes or search.ties:

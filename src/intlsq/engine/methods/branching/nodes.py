@@ -14,7 +14,7 @@ FIRST_CAPACITY = 256
 # While the boxes take less memory than this, the node with the least bound goes next, which proves
 # the most. Beyond it the search stays depth first, which needs no more.
 BEST_FIRST_BYTES = 2**25
-_FIELDS = ("lo", "hi", "bound", "share", "parent_value", "branched", "move")
+_FIELDS = ("lo", "hi", "bound", "share", "parent_value", "branched", "move", "snapshot")
 
 
 class Node(NamedTuple):
@@ -54,6 +54,7 @@ class OpenNodes:
         stack, top = self.stack, len(self)
         stack.lo[top], stack.hi[top] = node.box
         stack.bound[top], stack.share[top], stack.branched[top] = node.bound, node.share, -1
+        stack.snapshot[top] = 0
         stack.count += 1
 
     def __getitem__(self, i: int) -> Node:

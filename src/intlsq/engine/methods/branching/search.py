@@ -24,6 +24,9 @@ from .nodes import Node, OpenNodes
 # The search jumps to the best node after so many nodes for each unknown. Shorter dives waste fewer
 # nodes on boxes that a better point would close, and longer ones pivot less.
 DIVE_NODES = 2
+# More snapshots let more nodes start from their parent, and fit the cache less well.
+MOST_SNAPSHOTS = 24
+SNAPSHOT_BYTES = 2**24
 # A relaxation this near the cutoff, relative to the values at hand, may be an exact tie.
 TIE_MARGIN = 1e-10
 # Branching parts near ties far more cheaply than rational numbers do, so those are used only after
@@ -34,7 +37,7 @@ MIXED_LEAVES_BEFORE_TIES = 2
 TIE_SECONDS = 1.5
 # A point's relaxation is taken to be this near its exact value, until that is known. It is checked
 # once so many times the last check's seconds have passed.
-UNCHECKED_MARGIN = 1e-8
+UNCHECKED_MARGIN = 1e-7
 CHECK_INTERVAL = 20
 
 
@@ -58,7 +61,9 @@ class BoxSearch:
         self, programme: MixedProgramme, qp: ConvexQP, incumbents: Incumbents, control: Control
     ) -> None:
         self.programme, self.qp, self.incumbents, self.control = programme, qp, incumbents, control
-        self.state = tree.Search(n=qp.n, size=qp.kernel.size)
+        size, slots = qp.kernel.size, qp.kernel.slots
+        kept = int(np.clip(SNAPSHOT_BYTES // (8 * slots**2), 1, MOST_SNAPSHOTS))
+        self.state = tree.Search(n=qp.n, size=size, snapshots=kept, slots=slots, rows=kept * slots)
         self.state.point = np.nan
         self.rows = _sparse_rows(qp)
         self.nodes = OpenNodes(qp.n)
@@ -163,7 +168,7 @@ class BoxSearch:
         tangent, qp = self.state.tangent, self.qp
         size = abs(tangent.value + to_float(qp.baseline.rss / qp.baseline.unit) * qp.weight)
         margin = UNCHECKED_MARGIN * max(size, abs(tangent.value)) + 1e-13
-        is_tight = abs(tangent.value - tangent.bound) < margin
+        is_tight = abs(tangent.value - tangent.bound) < 10 * margin
         if is_tight and tangent.value + 3 * margin < self.state.cutoff:
             self._waiting = _Unchecked(z, tangent.value, margin)
             return True

@@ -20,6 +20,8 @@ HELD_WEIGHT = 0.1
 STAGES = 4
 # Beyond this size, only the diagonal's starting point is worth its time.
 MOST_FOR_NEWTON = 400
+# Terms below this part of the diagonal gain nothing, and would leave P nearly singular.
+LEAST_GAIN = 1e-4
 # Part of each term is kept back, so that what is left of P is well away from singular.
 KEPT_BACK = 1e-3
 
@@ -34,6 +36,8 @@ def secant_curvatures(hessian: Hessian, k: int, is_held: Mask) -> Floats:
     # The best real unknowns leave the integers a Schur complement, whose inverse is a submatrix.
     inverse = inverse_definite(P[np.ix_(used, used)])[-len(integers) :, -len(integers) :]
     lengths = np.sqrt(inverse.diagonal())
+    if (1 / lengths**2 < LEAST_GAIN * P.diagonal()[integers]).all():
+        return d
     try:
         correlations = inverse / lengths / lengths[:, None]
         weights = np.where(is_held[integers], HELD_WEIGHT, 1.0) / lengths**2
