@@ -1,11 +1,13 @@
 """Problems as people outside GNSS bring them, at their sizes.
 
-`dense("teams-200", seed)` returns the keyword arguments of `intlsq.ils`.
+`dense("teams-200", seed)` returns the keyword arguments of `intlsq.ils` or `intlsq.mils`.
 """
 
 import numpy as np
 import scipy.linalg as sl
 import scipy.sparse as sp
+
+from . import constrained_models
 
 INF = np.inf
 eye = sp.eye_array
@@ -117,6 +119,10 @@ def index(n, g):
 
 FAMILIES = (foods, census, invoices, pick, teams, households, deblur, quantise, noisy, index)
 GROUPS = {
+    "constrained": [
+        "budget-30", "budget-60", "allocation-30", "allocation-100", "staffing-30", "staffing-50",
+        "holdings-30", "quota-60", "catalogue-30", "mixture-30", "subset-30",
+    ],
     # An exact fit exists, among far more columns than rows.
     "exact fit": ["foods-50", "foods-200", "census-150", "census-400", "invoices-100", "pick-20"],
     # Too large to prove quickly, so the point at the time limit is what counts.
@@ -129,7 +135,7 @@ GROUPS = {
 
 def dense(name, seed=0):
     family, size = name.split("-")
-    make = next(make for make in FAMILIES if make.__name__ == family)
+    make = next(make for make in FAMILIES + constrained_models.FAMILIES if make.__name__ == family)
     given = make(int(size), np.random.default_rng([seed, int(size)]))
     given["B"] = _dense(given["B"])
     if "equality" in given:

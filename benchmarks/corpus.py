@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import LinearConstraint
 
 BESIDE_CHECKOUT = Path(__file__).resolve().parents[2] / "shared" / "corpus"
 CORPUS = Path(os.environ.get("INTLSQ_CORPUS", BESIDE_CHECKOUT))
@@ -43,4 +44,16 @@ def applied(path):
         problem = {"B": file["B"], "y": file["y"], "bounds": (file["lo"], file["hi"])}
         if "C" in file:
             problem["equality"] = file["C"], file["d"]
+        if "G" in file:
+            problem["constraints"] = LinearConstraint(file["G"], -np.inf, file["h"])
         return problem, float(file["best"])
+
+
+def quadratic(path):
+    """Return the arguments of `miqp`, the objective's constant, and its published least value."""
+    with np.load(path) as file:
+        rows = [LinearConstraint(file["C"], file["d"], file["d"])] if "C" in file else []
+        rows += [LinearConstraint(file["G"], -np.inf, file["h"])] if "G" in file else []
+        problem = {"P": file["P"], "q": file["q"], "integrality": file["integer"]}
+        problem |= {"bounds": (file["lo"], file["hi"]), "constraints": rows}
+        return problem, float(file["r"]), float(file["best"])

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import LinearConstraint
 
 from .measure import Unavailable, need
 
@@ -94,20 +95,85 @@ def fpylll(B, y, cap):
     return Answer(seconds, np.rint(np.linalg.solve(B, closest)), capped=False)
 
 
-def gurobi(cap, B, y, p=1, bounds=(-math.inf, math.inf), equality=None):
+OPEN = -math.inf, math.inf
+
+
+class Programme(NamedTuple):
+    """min v'Pv / 2 + q'v + r with lo <= v <= hi and row_lo <= A v <= row_hi, as peers take it."""
+
+    P: np.ndarray
+    q: np.ndarray
+    r: float
+    is_integer: np.ndarray
+    lo: np.ndarray
+    hi: np.ndarray
+    A: np.ndarray
+    row_lo: np.ndarray
+    row_hi: np.ndarray
+
+    def value(self, v):
+        return v @ self.P @ v / 2 + self.q @ v + self.r
+
+    def sides(self):
+        """Yield the rows as (sense, matrix, right-hand sides)."""
+        equal = self.row_lo == self.row_hi
+        for sense, side, which in (
+            ("=", self.row_lo, equal),
+            (">", self.row_lo, ~equal),
+            ("<", self.row_hi, ~equal),
+        ):
+            if (kept := which & np.isfinite(side)).any():
+                yield sense, self.A[kept], side[kept]
+
+    def rounded(self, v):
+        return np.where(self.is_integer, np.rint(v), v)
+
+
+def quadratic(P, q, r=0.0, integrality=1, bounds=OPEN, constraints=()):
+    """Return the programme for the arguments of `miqp`."""
+    n = len(q)
+    rows = constraints if isinstance(constraints, list | tuple) else [constraints]
+    A = np.vstack([np.zeros((0, n)), *(np.pad(c.A, ((0, 0), (n - c.A.shape[1], 0))) for c in rows)])
+    sides = (np.concatenate([[], *(getattr(c, side) for c in rows)]) for side in ("lb", "ub"))
+    box = (np.broadcast_to(side, n).astype(float) for side in bounds)
+    return Programme(P, q, r, np.broadcast_to(integrality, n) != 0, *box, A, *sides)
+
+
+def least_squares(B, y, A=None, bounds=OPEN, x_bounds=OPEN, equality=None, constraints=None):
+    """Return the programme for the arguments of `mils`."""
+    M = B if A is None else np.hstack([A, B])
+    n, k = B.shape[1], M.shape[1] - B.shape[1]
+    rows = [] if constraints is None else [constraints]
+    if equality is not None:
+        rows.append(LinearConstraint(equality[0], equality[1], equality[1]))
+    pairs = zip(x_bounds, bounds, strict=True)
+    box = [np.append(np.broadcast_to(x, k), np.broadcast_to(z, n)) for x, z in pairs]
+    return quadratic(2.0 * M.T @ M, -2.0 * y @ M, y @ y, np.arange(k + n) >= k, box, rows)
+
+
+def gurobi(cap, B, y, p=1, **constraints):
+    return gurobi_on(cap, least_squares(B, y, **constraints), p)
+
+
+def cplex(cap, B, y, **constraints):
+    return cplex_on(cap, least_squares(B, y, **constraints))
+
+
+def gurobi_on(cap, given, p=1, gap=0):
     """Solve to a gap of zero on one thread. Building the model is not counted."""
     gp = need("gurobipy")
-    settings = {"OutputFlag": 0, "Threads": 1, "MIPGap": 0, "TimeLimit": cap}
+    settings = {"OutputFlag": 0, "Threads": 1, "MIPGap": gap, "TimeLimit": cap}
     if p > 1:
         settings |= {"PoolSearchMode": 2, "PoolSolutions": p}
     try:
         with gp.Env(params=settings) as env, gp.Model(env=env) as model:
-            z = model.addMVar(B.shape[1], lb=bounds[0], ub=bounds[1], vtype=gp.GRB.INTEGER)
-            model.setMObjective(B.T @ B, -2 * B.T @ y, y @ y)
-            if equality is not None:
-                model.addMConstr(equality[0], z, "=", equality[1])
+            kinds = np.where(given.is_integer, "I", "C")
+            v = model.addMVar(len(kinds), lb=given.lo, ub=given.hi, vtype=kinds)
+            model.setMObjective(given.P / 2, given.q, given.r)
+            for sense, A, side in given.sides():
+                model.addMConstr(A, v, sense, side)
             model.optimize()
-            point = np.rint(z.X) if model.SolCount else None
+            point = given.rounded(v.X) if model.SolCount else None
             return Answer(model.Runtime, point, capped=model.Status == gp.GRB.TIME_LIMIT)
     except gp.GurobiError as error:
         if error.errno == gp.GRB.Error.SIZE_LIMIT_EXCEEDED:
@@ -118,32 +184,31 @@ def gurobi(cap, B, y, p=1, bounds=(-math.inf, math.inf), equality=None):
 CPLEX_UNKNOWNS = 1000  # The most that its bundled licence takes.
 
 
-def cplex(cap, B, y, bounds=(-math.inf, math.inf), equality=None):
-    """As `gurobi`, for the best point."""
-    library, n = need("cplex"), B.shape[1]
-    if n > CPLEX_UNKNOWNS:
+def cplex_on(cap, given):
+    """As `gurobi_on`, for the best point."""
+    library = need("cplex")
+    if len(given.q) > CPLEX_UNKNOWNS:
         raise Unavailable("too large for CPLEX's bundled licence")
-    lo, hi = (
-        np.clip(np.broadcast_to(side, n), -1e20, 1e20).astype(float).tolist() for side in bounds
-    )
+    lo, hi = (np.clip(side, -1e20, 1e20).tolist() for side in (given.lo, given.hi))
     with library.Cplex() as model:
         for stream in ("log", "results", "warning", "error"):
             getattr(model, f"set_{stream}_stream")(None)
         model.parameters.threads.set(1)
         model.parameters.timelimit.set(cap)
         model.parameters.mip.tolerances.mipgap.set(0)
-        model.variables.add(obj=(-2.0 * y @ B).tolist(), lb=lo, ub=hi, types="I" * n)
-        model.objective.set_quadratic(_sparse_rows(2.0 * B.T @ B))
-        if equality is not None:
-            rows, totals = _sparse_rows(equality[0]), np.asarray(equality[1], float).tolist()
-            model.linear_constraints.add(rows, senses="E" * len(rows), rhs=totals)
+        kinds = "".join(np.where(given.is_integer, "I", "C"))
+        model.variables.add(obj=given.q.tolist(), lb=lo, ub=hi, types=kinds)
+        model.objective.set_quadratic(_sparse_rows(given.P))
+        for sense, A, side in given.sides():
+            senses = {"=": "E", ">": "G", "<": "L"}[sense] * len(A)
+            model.linear_constraints.add(_sparse_rows(A), senses=senses, rhs=side.tolist())
         start = time.perf_counter()
         try:
             model.solve()
         except library.exceptions.CplexError as error:
             raise Unavailable(f"CPLEX failed: {error}") from None
         seconds, solution = time.perf_counter() - start, model.solution
-        point = np.rint(solution.get_values()) if solution.is_primal_feasible() else None
+        point = given.rounded(solution.get_values()) if solution.is_primal_feasible() else None
         return Answer(seconds, point, capped="time limit" in solution.get_status_string())
 
 

@@ -2,7 +2,7 @@
 
 from ..measure import Unavailable
 from ..report import Row
-from . import gnss, good_points, hard, mimo, miqp, parallel, resources
+from . import constrained, gnss, good_points, hard, mimo, miqp, parallel, resources
 
 SUITES = {
     "gnss": gnss.real_epochs,
@@ -20,6 +20,10 @@ SUITES = {
     "applied": good_points.on_real_data,
     "exact-fit": good_points.exact_fits,
     "punctuality": good_points.punctuality,
+    "constrained": constrained.applications_with_rows,
+    "minlplib": constrained.minlplib,
+    "qplib": constrained.qplib,
+    "tracking": constrained.tracking_with_a_gap,
     "mimo": mimo.detection,
     "batch": parallel.batch,
     "threads": parallel.threads,

@@ -76,8 +76,8 @@ def _checked(name: str, given: LinearConstraint, k: int, n: int) -> tuple[Floats
             f"{name} must be a scipy.optimize.LinearConstraint(A, lb, ub), "
             f"not a {type(given).__name__}"
         )
-    if len(shape := getattr(given.A, "shape", ())) == 2:
-        _require_size(shape[0], n)
+    if getattr(given.A, "ndim", 0) == 2:  # Before a sparse matrix is made dense.
+        _require_size(np.shape(given.A)[0], n)
     A = np.atleast_2d(arrays.require_finite(f"{name}.A", arrays.numeric(f"{name}.A", given.A)))
     if A.ndim != 2 or A.shape[1] not in (n, k + n):
         wanted = f"{n} columns for z, or {k + n} for x and then z" if k else f"{n} columns"

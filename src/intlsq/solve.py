@@ -113,8 +113,8 @@ def mils(
     """Find the p best solutions of min ||y - A x - B z||², x real and z integer.
 
     A is (m, k), with independent columns unless constraints confine x. `x_bounds` bounds x, in the
-    forms that `bounds` takes. A constraint with n columns acts on z, and one with k + n on x and then
-    z. Everything else is as in `ils`.
+    forms that `bounds` takes. A constraint with n columns acts on z, and one with k + n on x and
+    then z. Everything else is as in `ils`.
 
     Examples:
         >>> import intlsq

@@ -1,4 +1,4 @@
-"""Fuzz constraints, bounds on x and `miqp` against brute force: python -m tests.fuzz.rows SEED COUNT"""
+"""Fuzz rows, bounds on x and `miqp` against brute force: python -m tests.fuzz.rows SEED COUNT"""
 
 import sys
 import tempfile
@@ -56,7 +56,7 @@ def draw(seed, index):
     M = pick(rng, M, M.round(1), np.rint(2 * M)) * (rng.random(n) < 0.9)
     M = M * pick(rng, 1, 1, 1, 2.0 ** rng.integers(-12, 13, n), 2.0**-70)
     y = M @ (planted + pick(rng, 0, 0.5, 2) * rng.standard_normal(n))
-    if np.linalg.matrix_rank(M[:, :k].T @ M[:, :k] + 0.0) == k if k else False:
+    if k and np.linalg.matrix_rank(M[:, :k].T @ M[:, :k]) == k:
         lo[:k], hi[:k] = pick(rng, lo[:k], -np.inf), pick(rng, hi[:k], np.inf)
     rows = _rows(rng, k, planted)
     given_rows, box = _opened(rng, rows, (lo, hi), k)

@@ -78,7 +78,8 @@ def solve(
 ) -> None:
     """Solve the problem in a file.
 
-    FILE holds B, y and perhaps A, l and u; or ambiguities a (or ahat) and Q (or Qahat).
+    FILE holds B, y and perhaps A, l and u; or ambiguities a (or ahat) and Q (or Qahat); or a
+    quadratic objective P (or H) and q (or f). Constraints are A_ub and b_ub, or A_eq and b_eq.
 
     A matrix or vector of its own may be CSV or other text, .npy, Matrix Market or fplll's.
     """

@@ -7,25 +7,22 @@ import functools
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-
-import intlsq
 
 from ..errors import InputError
 from ..files.problem import Problem, Request, read_problem
-from ..files.records import Solution
+from ..files.records import QuadraticSolution, Solution
 from ..files.source import Hints
 from ..files.table import Model, read_regression
-from ..result import Candidates, Result, Status
+from ..quadratic import QuadraticResult
+from ..result import Status
+from . import calls
 from .cluster import connection
 from .delivery import check_outputs, deliver, naming_origins
 from .exits import Exit
 from .inputs import add_bounds, bound_flags, limits, start
 from .options import Output, Search
 from .pictures import draw_solution
-from .tables import show_solution
+from .tables import show_quadratic, show_solution
 from .terminal import explaining_compilation, waiting
 
 _EXITS = {
@@ -61,12 +58,27 @@ def _run(
         problem = read()
         add_bounds(problem, search, hints)
         keywords["start"] = start(search, hints)
+    if output.plot and "P" in problem.arrays:
+        raise InputError("--plot is for least squares, not for a quadratic objective")
     progress = sys.stderr.isatty() if search.progress is None else search.progress
     try:
-        with connection(search.scheduler) as client, naming_origins(problem):
-            result = _solve(problem, progress=progress, executor=client, **keywords)
+        with (
+            connection(search.scheduler) as client,
+            naming_origins(problem),
+            explaining_compilation(),
+        ):
+            result = calls.solve(problem, progress=progress, executor=client, **keywords)
     except KeyboardInterrupt as interrupt:
-        result = getattr(interrupt, "result", None) or _nothing_found(problem)
+        result = getattr(interrupt, "result", None) or calls.nothing_found(problem)
+    if isinstance(result, QuadraticResult):
+        record, is_integer = QuadraticSolution(result), calls.integrality(problem) != 0
+        deliver(
+            record,
+            output,
+            show=lambda: show_quadratic(result, is_integer, problem),
+            draw=lambda _: None,
+        )
+        return _EXITS[result.status]
     solution = Solution(result, problem.z_names, problem.x_names)
     deliver(
         solution,
@@ -75,35 +87,3 @@ def _run(
         draw=lambda figure: draw_solution(figure, result, problem),
     )
     return _EXITS[result.status]
-
-
-def _solve(problem: Problem, **keywords: Any) -> Result:
-    arrays = problem.arrays
-    with explaining_compilation():
-        if "Q" in arrays:
-            return intlsq.gnss.resolve(arrays["a"], arrays["Q"], **keywords)
-        keywords |= _constraints(problem)
-        if "A" in arrays:
-            return intlsq.mils(arrays["A"], arrays["B"], arrays["y"], **keywords)
-        return intlsq.ils(arrays["B"], arrays["y"], **keywords)
-
-
-def _constraints(problem: Problem) -> dict[str, Any]:
-    arrays = problem.arrays
-    keywords: dict[str, Any] = {name: arrays.get(name) for name in ("weights", "cov")}
-    if "l" in arrays or "u" in arrays:
-        ends = arrays.get("l", -np.inf), arrays.get("u", np.inf)
-        keywords["bounds"] = tuple(np.squeeze(end)[()] for end in ends)
-    if ("C" in arrays) != ("d" in arrays):
-        raise InputError("the equality C z = d needs both; give --var C=NAME and --var d=NAME")
-    if "C" in arrays:
-        keywords["equality"] = arrays["C"], arrays["d"]
-    return keywords
-
-
-def _nothing_found(problem: Problem) -> Result:
-    """Return the result of a search that was interrupted before it began."""
-    n = problem.arrays["Q" if "Q" in problem.arrays else "B"].shape[1]
-    k = problem.arrays["A"].shape[1] if "A" in problem.arrays else 0
-    none = Candidates(np.empty((0, n), np.int64), np.empty((0, k)), np.empty(0))
-    return Result(none, Status.STOPPED, 0.0, 0)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 from rich import box
 from rich.console import Console
@@ -15,13 +16,14 @@ from ..files.problem import Problem
 from ..files.records import ReducedBasis, Solution
 from ..files.source import dimensions
 from ..files.text import printable
-from ..result import Candidates, Result, Status
+from ..quadratic import QuadraticResult
+from ..result import Result, Status
 
 MOST_CANDIDATES = 50
 _VERDICTS = {
     Status.OPTIMAL: ("Proved optimal", "green"),
     Status.WITHIN_GAP: ("Within the gap, not proved optimal", "green"),
-    Status.INFEASIBLE: ("Infeasible: no point meets the bounds, equalities and radius", "red"),
+    Status.INFEASIBLE: ("Infeasible: no point meets the constraints and radius", "red"),
     Status.TIME_LIMIT: ("Stopped at the time limit, not proved", "yellow"),
     Status.NODE_LIMIT: ("Stopped at the node limit, not proved", "yellow"),
     Status.STOPPED: ("Stopped by Ctrl-C, not proved", "yellow"),
@@ -29,18 +31,46 @@ _VERDICTS = {
 
 
 def show_solution(solution: Solution, problem: Problem) -> None:
-    console, result = _console(), solution.result
+    result, found = solution.result, solution.result.candidates
+    unknowns, facts = [], {}
+    if len(found):
+        unknowns = _labelled("z", solution.z_names, result.z, "integer")
+        unknowns += _labelled("x", solution.x_names, result.x, "real")
+        facts["rss"] = _number(result.rss)
+    if len(found) > 1 and hasattr(result, "ratio"):
+        facts["ratio"] = _number(result.ratio, 6)
+    columns = {"rss": found.rss, "z": found.z} | ({"x": found.x} if found.x.size else {})
+    _show(result, unknowns, columns, facts | _facts(result, problem))
+
+
+def show_quadratic(
+    result: QuadraticResult, is_integer: NDArray[np.bool_], problem: Problem
+) -> None:
+    found = result.candidates
+    unknowns = [
+        [f"x[{j}]", _number(int(value) if whole else value), "integer" if whole else "real"]
+        for j, (value, whole) in enumerate(zip(found.x[:1].ravel(), is_integer, strict=False))
+    ]
+    facts = {"fun": _number(result.fun)} if len(found) else {}
+    _show(result, unknowns, {"fun": found.fun, "x": found.x}, facts | _facts(result, problem))
+
+
+def _show(
+    result: Result | QuadraticResult,
+    unknowns: list[list[str]],
+    candidates: dict[str, NDArray[Any]],
+    facts: dict[str, str],
+) -> None:
+    console = _console()
     verdict, colour = _VERDICTS[result.status]
     console.print(Text(verdict, f"bold {colour}"))
-    if len(result.candidates):
-        z = _labelled("z", solution.z_names, result.z, "integer")
-        x = _labelled("x", solution.x_names, result.x, "real")
-        console.print(_table(["unknown", "value", "kind"], [*z, *x], right=[1]))
+    if unknowns:
+        console.print(_table(["unknown", "value", "kind"], unknowns, right=[1]))
     elif result.status is not Status.INFEASIBLE:
         console.print("No point was found so far.")
     if len(result.candidates) > 1:
-        _show_candidates(console, result.candidates)
-    for label, value in _facts(result, problem).items():
+        _show_candidates(console, candidates)
+    for label, value in facts.items():
         console.print(f"{label:<12}{value}", soft_wrap=True)
 
 
@@ -63,10 +93,8 @@ def _console() -> Console:
     return Console(markup=False, emoji=False, highlight=False)
 
 
-def _facts(result: Result, problem: Problem) -> dict[str, str]:
-    facts = {"rss": _number(result.rss)} if len(result.candidates) else {}
-    if len(result.candidates) > 1 and hasattr(result, "ratio"):
-        facts["ratio"] = _number(result.ratio, 6)
+def _facts(result: Result | QuadraticResult, problem: Problem) -> dict[str, str]:
+    facts = {}
     if result.status not in (Status.OPTIMAL, Status.INFEASIBLE):
         facts["lower bound"] = _number(result.lower_bound)
         if len(result.candidates):
@@ -75,13 +103,14 @@ def _facts(result: Result, problem: Problem) -> dict[str, str]:
     return facts | {"nodes": f"{result.nodes:,}", "problem": ", ".join(sizes)}
 
 
-def _show_candidates(console: Console, found: Candidates) -> None:
-    parts = {"z": found.z} | ({"x": found.x} if found.x.size else {})
+def _show_candidates(console: Console, columns: dict[str, NDArray[Any]]) -> None:
+    """Show the candidates' values, which come first, and then their unknowns."""
+    found, *parts = columns.values()
     rows = [
-        [str(at + 1), _number(rss), *(_vector(part[at]) for part in parts.values())]
-        for at, rss in enumerate(found.rss[:MOST_CANDIDATES])
+        [str(at + 1), _number(value), *(_vector(part[at]) for part in parts)]
+        for at, value in enumerate(found[:MOST_CANDIDATES])
     ]
-    console.print(_table(["rank", "rss", *parts], rows, right=[0, 1]))
+    console.print(_table(["rank", *columns], rows, right=[0, 1]))
     if len(found) > MOST_CANDIDATES:
         console.print(f"These are the first of {len(found):,}; --json or --output gives them all.")
 

@@ -123,14 +123,13 @@ class Incumbents:
         return len(points) != self.problem.p or rss < self.problem.objective.rss(points[-1:])[0]
 
     def bound_unseen(self, rss: Fraction | None) -> None:
-        """Take a bound on the points not yet offered or beyond the cutoff; None if there are none."""
+        """Take a bound on the points that are neither offered nor cut off; None if none is left."""
         if self.proved:
             return
         ranking, objective = self.ranking(), self.problem.objective
         limits = [rss, self.sufficient_bound()]
         if math.isfinite(low := ranking.least_low):
-            baseline = ranking.baseline
-            limits.append(baseline.rss - baseline.error + Fraction(low) * baseline.unit)
+            limits.append(ranking.baseline.any_below(low))
         elif low < 0:
             return
         known = [limit for limit in limits if limit is not None]

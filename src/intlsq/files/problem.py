@@ -16,12 +16,25 @@ from .text import matches
 from .workspace import Workspace, open_workspace
 
 ROLES = (
-    dict.fromkeys(["A", "B", "Q", "C", "cov"], Want.MATRIX)
-    | dict.fromkeys(["y", "a", "d", "weights"], Want.VECTOR)
-    | dict.fromkeys(["l", "u"], Want.BOUND)
+    dict.fromkeys(["A", "B", "Q", "C", "cov", "P", "A_ub", "A_eq"], Want.MATRIX)
+    | dict.fromkeys(["y", "a", "d", "weights", "q", "b_eq", "integrality", "intcon"], Want.VECTOR)
+    | dict.fromkeys(["l", "u", "x_lb", "x_ub", "b_ub"], Want.BOUND)
 )
 # C, d, cov and weights could be anything in a workspace, so they count only when named.
-_USUAL_NAMES = {role: [role] for role in "ABylu"} | {"a": ["a", "ahat"], "Q": ["Q", "Qahat"]}
+_USUAL_NAMES = {role: [role] for role in ("A", "B", "y", "x_lb", "x_ub", "integrality", "intcon")}
+_USUAL_NAMES |= {
+    "a": ["a", "ahat"],
+    "Q": ["Q", "Qahat"],
+    "l": ["l", "lb"],
+    "u": ["u", "ub"],
+    "P": ["P", "H"],
+    "q": ["q", "f", "c"],
+    "A_ub": ["A_ub", "Aineq"],
+    "b_ub": ["b_ub", "bineq"],
+    "A_eq": ["A_eq", "Aeq"],
+    "b_eq": ["b_eq", "beq"],
+}
+_ROWS = ["A_ub", "b_ub", "A_eq", "b_eq"]
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,12 @@ class Form:
         return [*self.required, *self.optional]
 
 
-PROBLEM_FORMS = (Form(["B", "y"], ["A", "l", "u", "weights", "cov", "C", "d"]), Form(["a", "Q"]))
+QUADRATIC = Form(["P", "q"], ["l", "u", *_ROWS, "integrality", "intcon"])
+PROBLEM_FORMS = (
+    Form(["B", "y"], ["A", "l", "u", "weights", "cov", "C", "d", *_ROWS, "x_lb", "x_ub"]),
+    Form(["a", "Q"]),
+    QUADRATIC,
+)
 BASIS_FORMS = (Form(["B"], ["y"]), Form(["Q"]))
 
 
@@ -73,6 +91,8 @@ def read_problem(request: Request, forms: Sequence[Form] = PROBLEM_FORMS) -> Pro
     form = _choose_form(request, main, forms)
     found = {role: _own_file(request, role) for role in form.roles if role in request.files}
     names = _choose_names(request, main, form) if main else {}
+    if main and form is QUADRATIC:
+        names |= _names_of_rows(request, main, names)
     if main:
         found |= {role: (main, name) for role, name in names.items()}
     for role in form.required:
@@ -94,9 +114,10 @@ def read_bound(path: Path, role: str, hints: Hints) -> NDArray[Any]:
 
 
 def read_start(path: Path, hints: Hints) -> NDArray[Any]:
-    """Read the points to begin from: a file's only variable, or its z, as a saved result has."""
+    """Read the points to begin from: a file's only variable, or a saved result's z or x."""
     workspace = open_workspace(path, hints)
-    names = ["z"] if "z" in workspace.variables else list(workspace.variables)
+    saved = [name for name in ("z", "x") if name in workspace.variables]
+    names = saved[:1] or list(workspace.variables)
     if len(names) != 1:
         raise InputError(f"{path} has no variable z to start from; it has {listing(names)}")
     return workspace.read(names[0], Want.MATRIX)
@@ -117,6 +138,9 @@ def _choose_form(request: Request, main: Workspace | None, forms: Sequence[Form]
         exact = sum(any(name in main.variables for name in _USUAL_NAMES[r]) for r in wanted)
         return present == len(wanted), exact, present
 
+    # A leftover H and f do not make a workspace with B and y ambiguous.
+    if QUADRATIC in fitting[1:] and not (fit(QUADRATIC)[0] and max(fitting, key=fit) is QUADRATIC):
+        fitting.remove(QUADRATIC)
     best, *others = sorted(fitting, key=fit, reverse=True)
     if others and fit(best)[0] and fit(best) == fit(others[0]):
         first, second = best.required, others[0].required
@@ -151,10 +175,33 @@ def _choose_names(request: Request, main: Workspace, form: Form) -> dict[str, st
     return names
 
 
+def _names_of_rows(request: Request, main: Workspace, names: Mapping[str, str]) -> dict[str, str]:
+    """Return the roles of a quadratic's A and b, and G and h, which differ between tools."""
+    # MATLAB's H and f come with A v <= b; CVXOPT's P and q with G v <= h and A v = b.
+    free = set(main.variables) - set(names.values())
+    pairs = {}
+    if {"G", "h"} <= free:
+        pairs = {("A_ub", "b_ub"): ("G", "h"), ("A_eq", "b_eq"): ("A", "b")}
+    elif (names.get("P"), names.get("q")) == ("H", "f"):
+        pairs = {("A_ub", "b_ub"): ("A", "b")}
+    found: dict[str, str] = {}
+    for roles, pair in pairs.items():
+        if set(pair) <= free and not set(roles) & {*names, *request.names}:
+            found |= zip(roles, pair, strict=True)
+    if {"A", "b"} <= free - set(found.values()) and not set(_ROWS) & set(request.names):
+        raise InputError(
+            f"{main.path} holds A and b; give --var A_ub=A --var b_ub=b for A v <= b, "
+            "or --var A_eq=A --var b_eq=b for A v = b"
+        )
+    return found
+
+
 def _usual(workspace: Workspace, role: str) -> list[str]:
     """Return the variables with a usual name for the role: the exact ones, if there are any."""
     held, usual = list(workspace.variables), _USUAL_NAMES.get(role, [])
     exact = [name for name in usual if name in held]
+    if role in ("l", "u") and role in exact:
+        return [role]
     return exact or [held[at] for name in usual for at in matches(name, held)]
 
 
@@ -184,7 +231,7 @@ def _own_file(request: Request, role: str) -> tuple[Workspace, str]:
 def _add(problem: Problem, role: str, workspace: Workspace, name: str, is_required: bool) -> None:
     values = workspace.read(name, ROLES[role])
     if np.ma.is_masked(values):
-        values = np.ma.filled(values, -np.inf if role == "l" else np.inf)
+        values = np.ma.filled(values, -np.inf if role in ("l", "x_lb") else np.inf)
     if values.size:
         renamed = "" if name in (role, NAMELESS) else f" ({name})"
         problem.arrays[role], problem.origins[role] = values, f"{workspace.path}{renamed}"
@@ -195,9 +242,9 @@ def _add(problem: Problem, role: str, workspace: Workspace, name: str, is_requir
 def _upright(problem: Problem) -> Problem:
     """Turn a matrix of one row or column the way that its vector demands."""
     arrays = problem.arrays
-    for matrix, vector in ("Ay", "By", "Cd"):
+    for matrix, vector in ("Ay", "By", "Cd", ("A_ub", "b_ub"), ("A_eq", "b_eq")):
         if matrix in arrays and vector in arrays:
-            shape, rows = arrays[matrix].shape, len(arrays[vector])
+            shape, rows = arrays[matrix].shape, arrays[vector].size
             if 1 in shape and shape[0] != rows == shape[1]:
                 arrays[matrix] = arrays[matrix].T
     return problem

@@ -8,13 +8,14 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..quadratic import QuadraticResult
 from ..result import Result
 from .text import printable
 
@@ -36,7 +37,7 @@ class Solution:
             for z, x, rss in zip(found.z, found.x, found.rss, strict=True)
         ]
         best = points[0] if points else dict.fromkeys(["z", "x", "rss"])
-        document = _plain(self._summary()) | best
+        document = _plain(_summary(self.result)) | best
         if self.z_names:
             document |= {"z_names": list(self.z_names), "x_names": list(self.x_names)}
             document["coefficients"] = self._coefficients() if points else None
@@ -44,39 +45,78 @@ class Solution:
 
     def arrays(self) -> dict[str, Any]:
         found = self.result.candidates
-        arrays = self._summary()
-        for name, values in {"z": found.z, "x": found.x, "rss": found.rss}.items():
-            arrays[name] = values[0] if len(found) else values.reshape(0)
-            arrays[f"candidates_{name}"] = values
+        arrays = _summary(self.result) | _best_and_all(
+            {"z": found.z, "x": found.x, "rss": found.rss}
+        )
         if self.z_names:
             arrays["z_names"] = np.array(self.z_names, dtype=str)
             arrays["x_names"] = np.array(self.x_names, dtype=str)
         return arrays
 
     def rows(self) -> Iterator[list[Any]]:
-        found, summary = self.result.candidates, self._summary()
+        found, summary = self.result.candidates, _summary(self.result)
         unknowns = [*_headings("z", self.z_names, found.z), *_headings("x", self.x_names, found.x)]
-        yield ["rank", "rss", *unknowns, *summary]
-        for rank, (z, x, rss) in enumerate(zip(found.z, found.x, found.rss, strict=True), 1):
-            yield [rank, float(rss), *_parts(z), *_parts(x), *summary.values()]
-        if not len(found):
-            yield [*[""] * (2 + len(unknowns)), *summary.values()]
-
-    def _summary(self) -> dict[str, Any]:
-        result = self.result
-        summary = {
-            "format_version": FORMAT_VERSION,
-            "status": result.status.value,
-            "lower_bound": float(result.lower_bound),
-            "nodes": int(result.nodes),
-        }
-        if len(result.candidates) > 1 and hasattr(result, "ratio"):
-            summary["ratio"] = float(result.ratio)
-        return summary | {"gap": result.gap}
+        triples = zip(found.z, found.x, found.rss, strict=True)
+        points = ([float(rss), *_parts(z), *_parts(x)] for z, x, rss in triples)
+        return _ranked(["rss", *unknowns], points, summary)
 
     def _coefficients(self) -> dict[str, Any]:
         values = [*_plain(self.result.z), *_plain(self.result.x)]
         return dict(zip([*self.z_names, *self.x_names], values, strict=True))
+
+
+@dataclass(frozen=True)
+class QuadraticSolution:
+    """A result of `miqp`."""
+
+    result: QuadraticResult
+
+    def document(self) -> dict[str, Any]:
+        found = self.result.candidates
+        pairs = zip(found.x, found.fun, strict=True)
+        points = [{"x": _plain(x), "fun": _plain(fun)} for x, fun in pairs]
+        best = points[0] if points else dict.fromkeys(["x", "fun"])
+        return _plain(_summary(self.result)) | best | {"candidates": points}
+
+    def arrays(self) -> dict[str, Any]:
+        found = self.result.candidates
+        return _summary(self.result) | _best_and_all({"x": found.x, "fun": found.fun})
+
+    def rows(self) -> Iterator[list[Any]]:
+        found = self.result.candidates
+        points = [[float(fun), *_parts(x)] for x, fun in zip(found.x, found.fun, strict=True)]
+        return _ranked(["fun", *_headings("x", (), found.x)], points, _summary(self.result))
+
+
+def _summary(result: Result | QuadraticResult) -> dict[str, Any]:
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "status": result.status.value,
+        "lower_bound": float(result.lower_bound),
+        "nodes": int(result.nodes),
+    }
+    if len(result.candidates) > 1 and hasattr(result, "ratio"):
+        summary["ratio"] = float(result.ratio)
+    return summary | {"gap": result.gap}
+
+
+def _best_and_all(fields: Mapping[str, NDArray[Any]]) -> dict[str, Any]:
+    arrays = {}
+    for name, values in fields.items():
+        arrays[name] = values[0] if len(values) else values.reshape(0)
+        arrays[f"candidates_{name}"] = values
+    return arrays
+
+
+def _ranked(
+    headings: list[str], points: Iterable[list[Any]], summary: Mapping[str, Any]
+) -> Iterator[list[Any]]:
+    yield ["rank", *headings, *summary]
+    rank = 0
+    for rank, point in enumerate(points, 1):
+        yield [rank, *point, *summary.values()]
+    if not rank:
+        yield [*[""] * (1 + len(headings)), *summary.values()]
 
 
 @dataclass(frozen=True)
@@ -103,7 +143,7 @@ class ReducedBasis:
                 yield [name, index, *row, *[""] * (n - len(row))]
 
 
-Record = Solution | ReducedBasis
+Record = Solution | QuadraticSolution | ReducedBasis
 
 
 def json_text(record: Record) -> str:

@@ -1,8 +1,8 @@
 """Price the rows into the objective, and let enumeration list the best points of what is left.
 
 With the root's multipliers, the Lagrangian is a least squares objective that is below f wherever
-the rows hold, and equal to it where those with multipliers are tight. Its points are listed in order
-until none is left that could beat the p-th feasible one. With few active rows, that list is short.
+the rows hold, and equal to it where those with multipliers are tight. Its points are listed in
+order until none is left that could beat the p-th feasible one. With few active rows, that is soon.
 """
 
 from __future__ import annotations
@@ -103,7 +103,7 @@ class Lagrangian:
 
 
 def _shifts(programme: MixedProgramme) -> tuple[Floats, Floats, Floats]:
-    """Return multiples of (v - lo)(v - hi) that make a singular objective definite, and lo and hi."""
+    """Return multiples of (v - lo)(v - hi) that make the objective definite, and lo and hi."""
     diagonal = programme.hessian.P.diagonal()
     if not (diagonal > 0).all():
         raise Imprecise  # Unknowns that cost nothing would fill every list with ties.
@@ -123,12 +123,12 @@ def _lagrangian(programme: MixedProgramme) -> _Bound:
     slip = ROW_TOLERANCE + 2 * (n + len(prices) + 8) * EPS
     sizes = np.abs(prices) @ np.abs(rows.A)
     q = gradient.q + prices @ rows.A
-    constant = prices @ (rows.A @ origin - sides)
+    constant = float(prices @ (rows.A @ origin - sides))
     loss = slip * (sizes @ np.abs(origin) + np.abs(prices) @ np.abs(sides))
     shifts, lo, hi = _shifts(programme)
     q -= shifts * (lo + hi)
     sizes += shifts * (hi - lo)
-    constant += shifts @ (lo * hi)
+    constant += float(shifts @ (lo * hi))
     loss += slip * (shifts @ np.abs(lo * hi))
     # The second round allows for the error of the triangular solve, whose size the first has shown.
     q_error = gradient.error + slip * (sizes + np.abs(q))
@@ -146,7 +146,11 @@ def _lagrangian(programme: MixedProgramme) -> _Bound:
         solve_error = 2 * slip * (np.abs(L) @ np.abs(y))
     if not (solve_error <= allowed).all():
         raise Imprecise
-    least = Fraction(constant) - Fraction(loss) - sum(Fraction(entry) ** 2 for entry in y.tolist())
+    least = (
+        Fraction(constant)
+        - Fraction(float(loss))
+        - sum(Fraction(entry) ** 2 for entry in y.tolist())
+    )
     baseline = gradient.baseline
     offset = baseline.rss - baseline.error + baseline.unit * least
     return _Bound(np.ascontiguousarray(L.T), y, whole(origin), offset, baseline.unit)

@@ -95,7 +95,7 @@ class ConstrainedObjective:
         return [found.value for found in self._feasible(z)] if self.k else self.joint.rss(z)
 
     def ranks(self, z: Integers) -> Integers:
-        return np.unique(self.rss(z), return_inverse=True)[1] if self.k else self.joint.ranks(z)
+        return np.array(self.rss(z), object) if self.k else self.joint.ranks(z)
 
     def rounding_level(self, z: Integers) -> float:
         x = np.ceil(np.abs(self.values(z)[0])) if self.k else z[:, :0]

@@ -83,7 +83,7 @@ class ConvexQP:
         activity = self.rows.A @ self.origin
         qp.lo[n:] = (self.rows.lo - activity) * self._row_scale
         qp.hi[n:] = (self.rows.hi - activity) * self._row_scale
-        qp.w = 0.0
+        qp.w[:] = 0.0
         self.is_cold = True
 
     def with_integers(self, secants: Floats) -> ConvexQP:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from flint import fmpq, fmpq_mat
@@ -25,7 +25,7 @@ MOST_PIVOTS = 60
 
 ZERO = fmpq(0)
 # None stands for an infinity.
-Limit = fmpq | None
+Limit: TypeAlias = fmpq | None
 
 
 class Unbounded(Exception):
@@ -69,7 +69,7 @@ class ExactQP:
 
     def _sides(self, sides: Floats, shifts: Floats) -> list[Limit]:
         pairs = zip(map(_limit, sides.tolist()), map(_limit, shifts.tolist()), strict=True)
-        return [None if None in (a, b) else (a + b) / self.row_unit for a, b in pairs]
+        return [None if a is None or b is None else (a + b) / self.row_unit for a, b in pairs]
 
     def times(self, w: list[fmpq]) -> list[fmpq]:
         """Return M w."""
@@ -157,9 +157,9 @@ class _Pivoting:
         self._cross(i, is_above)
         if rates[i]:
             return True
-        # Without curvature, i's old input moves until something blocks it, as in the simplex method.
+        # Without curvature, i's old input moves until something blocks it.
         rates[i], outputs[i] = direction, inputs[i]
-        blocks = []
+        blocks: list[tuple[fmpq, int]] = []
         for j in (j for j, rate in enumerate(rates) if rate):
             if (limit := self._range(j)[rates[j] > 0]) is not None:
                 blocks.append((max((limit - outputs[j]) / rates[j], ZERO), j))

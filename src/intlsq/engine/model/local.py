@@ -47,8 +47,11 @@ class Baseline:
         """Return a bound below the rss of that excess."""
         if not excess > -1e300:
             return Fraction(0)
-        rss = self.rss - self.error + Fraction(min(excess, 1e300)) * self.unit
-        return max(rss, Fraction(0))
+        return max(self.any_below(min(excess, 1e300)), Fraction(0))
+
+    def any_below(self, excess: float) -> Fraction:
+        """Likewise, for a finite excess and an objective that may be negative."""
+        return self.rss - self.error + Fraction(excess) * self.unit
 
     def rss_above(self, excess: float) -> Fraction:
         """Return a bound above the rss of a finite excess."""

@@ -18,7 +18,7 @@ ROW_TOLERANCE = 2.0**-48
 
 @dataclass(frozen=True)
 class Rows:
-    """lo <= A [x; z] <= hi and x_lo <= x <= x_hi. Real unknowns that nothing constrains are left out."""
+    """lo <= A [x; z] <= hi and x_lo <= x <= x_hi. If nothing constrains x, it is left out."""
 
     A: Floats
     lo: Floats
@@ -39,7 +39,7 @@ class Rows:
     @cached_property
     def on_z(self) -> Mask:
         """Which rows involve no real unknown."""
-        return ~self.A[:, : self.k].any(axis=1)
+        return np.count_nonzero(self.A[:, : self.k], axis=1) == 0
 
     @cached_property
     def is_whole(self) -> Mask:

@@ -1,8 +1,8 @@
 """A parametric active-set method, which starts from any basis (Best; Dantzig's self-dual method).
 
-The outputs are first perturbed until the basis is optimal. The perturbation is then taken away, with
-a pivot whenever an output reaches a limit. So one loop serves a cold start, a child, and a node far
-from the last. It only proposes: `bounds.py` makes a safe bound of its multipliers.
+The outputs are first perturbed until the basis is optimal. The perturbation is then taken away,
+with a pivot whenever an output reaches a limit. So one loop serves a cold start, a child, and any
+other node. It only proposes: `bounds.py` makes a safe bound of its multipliers.
 """
 
 from __future__ import annotations

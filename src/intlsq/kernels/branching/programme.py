@@ -1,8 +1,8 @@
 """A convex quadratic programme, and the state of an active-set method for it.
 
-Minimise v'Pv / 2 + q'v + the secant terms, over lo <= v <= hi and lo <= A v <= hi. Unknowns and rows
-share one numbering, unknowns first. With w = (v, multipliers) and the KKT matrix M = [[P, A'],
-[A, 0]], the vector M w + (q, 0) holds each unknown's gradient and each row's activity.
+Minimise v'Pv / 2 + q'v + the secant terms, over lo <= v <= hi and lo <= A v <= hi. Unknowns and
+rows share one numbering, unknowns first. With w = (v, multipliers) and the KKT matrix
+M = [[P, A'], [A, 0]], M w + (q, 0) holds each unknown's gradient and each row's activity.
 
 An unknown or a row is *held* if its value is fixed at its *anchor*, and its multiplier is free to
 vary. Otherwise it is the other way round. The one that is fixed is its *input*, and the other is

@@ -19,6 +19,7 @@ from ...model.problem import Problem
 from ...runtime.slicing import in_slices
 from ..preconditions import FEW_UNKNOWNS, is_ready_for_a_tree, mixed_programme, relaxation_seconds
 from ..protocol import Aim
+from . import checkpointing
 from .enclosure import WIDEST, Encloser, Enclosure
 from .nodes import Node
 from .search import BoxSearch
@@ -116,7 +117,7 @@ class _Run:
         qp = programme.qp.with_integers(secants)
         search = BoxSearch(programme, qp, self.incumbents, self.control)
         search.begin([Node(qp.scaled(box))])
-        with contextlib.closing(search.run()) as work:
+        with self._saving(search, box), contextlib.closing(search.run()) as work:
             for _ in work:
                 self._raise_bound(min(search.least_excess, outside))
                 if self._is_too_small(enclosure) and not (is_last or self.control.status):
@@ -134,13 +135,21 @@ class _Run:
         yield from self.programme.qp.solve(box, self.control)
         return self.programme.qp.bound
 
-    def _rss_below(self, excess: float) -> Fraction:
-        return self.baseline.rss - self.baseline.error + Fraction(excess) * self.baseline.unit
+    def _saving(self, search: BoxSearch, box: Box) -> contextlib.AbstractContextManager[None]:
+        """Resume the search from the checkpoint, and keep it there."""
+        checkpoint = self.context.checkpoint
+        if checkpoint is None:
+            return contextlib.nullcontext()
+        key = checkpointing.key_of(self.incumbents.problem, box, self.programme.k)
+        checkpointing.resume(search, checkpoint.records.get(key, {}))
+        return checkpoint.tracking(key, lambda: checkpointing.describe(search))
 
     def _raise_bound(self, excess: float) -> None:
         """Take a bound on the points that are not yet seen or cut off."""
         if excess > -math.inf:
-            self.incumbents.bound_unseen(None if excess == math.inf else self._rss_below(excess))
+            self.incumbents.bound_unseen(
+                None if excess == math.inf else self.baseline.any_below(excess)
+            )
 
     def _conclude(self, unsettled: float) -> None:
         """End with a proof, or within a gap, now that no node is open."""
@@ -151,7 +160,9 @@ class _Run:
             return
         if last is None or unsettled == -math.inf:
             raise Imprecise
-        least = (last if self._rules_out(unsettled) else self._rss_below(unsettled)) - x_error
+        least = (
+            last if self._rules_out(unsettled) else self.baseline.any_below(unsettled)
+        ) - x_error
         if last - least > MOST_UNSETTLED_GAP * abs(last):
             raise Imprecise
         incumbents.accept()

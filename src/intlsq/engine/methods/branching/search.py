@@ -64,7 +64,7 @@ class BoxSearch:
         size, slots = qp.kernel.size, qp.kernel.slots
         kept = int(np.clip(SNAPSHOT_BYTES // (8 * slots**2), 1, MOST_SNAPSHOTS))
         self.state = tree.Search(n=qp.n, size=size, snapshots=kept, slots=slots, rows=kept * slots)
-        self.state.point = np.nan
+        self.state.point[:] = np.nan
         self.rows = _sparse_rows(qp)
         self.nodes = OpenNodes(qp.n)
         self.ties: list[Node] = []
@@ -94,6 +94,12 @@ class BoxSearch:
         if self._waiting:
             bounds.append(self._waiting.value - self._waiting.margin)
         return min(bounds) / self.qp.weight
+
+    def open_nodes(self) -> list[Node] | None:
+        """Return nodes that hold every wanted point not yet offered, or None if some were lost."""
+        self._check_waiting()
+        is_whole = self.unsettled == math.inf
+        return [*self.ties, *(self.nodes[i] for i in range(len(self.nodes)))] if is_whole else None
 
     def run(self) -> Work:
         """Search until no node is open, or the incumbents are finished, or the call is stopped."""
