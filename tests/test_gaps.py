@@ -11,6 +11,8 @@ import intlsq
 from benchmarks import applications
 from intlsq import Status
 from tests import oracle
+from tests.fuzz.cases import draw
+from tests.fuzz.trial import results_of as fuzz_results
 from tests.long_runs import (
     ENDLESS,
     MEDIUM,
@@ -112,6 +114,11 @@ def test_an_infeasible_start_is_a_hint():
     result = intlsq.ils(**given, start=hint, time_limit=0)
     assert_honest(result, given)
     assert result.rss <= good.rss * (1 + 1e-12)
+
+
+def test_a_gap_keeps_a_point_that_lies_on_the_level_of_a_growing_box():
+    result = fuzz_results(draw(100, 87916))[-1]
+    assert len(result.candidates) == 2
 
 
 def test_a_batch_may_share_one_start():

@@ -37,6 +37,8 @@ def solve(problem: Problem, **keywords: Any) -> Result | QuadraticResult:
     if _has_both(problem, "C", "d", "the equality C z = d"):
         keywords["equality"] = arrays["C"], arrays["d"]
     x_bounds = _bounds(problem, "x_lb", "x_ub")
+    if "A" not in arrays and x_bounds is None:
+        return intlsq.ils(arrays["B"], arrays["y"], **keywords)
     return intlsq.mils(arrays.get("A", ()), arrays["B"], arrays["y"], x_bounds=x_bounds, **keywords)
 
 

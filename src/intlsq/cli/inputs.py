@@ -69,14 +69,17 @@ def bound_flags(search: Search) -> dict[str, tuple[str, str]]:
 
 def add_bounds(problem: Problem, search: Search, hints: Hints) -> None:
     for role, (flag, text) in bound_flags(search).items():
-        if "B" not in problem.arrays:
+        if "Q" in problem.arrays:
             raise InputError(f"{flag} bounds a problem of B and y, but this one has a and Q")
         problem.arrays[role] = _numbers(
             flag, text, functools.partial(read_bound, role=role, hints=hints)
         )
         problem.origins[role] = f"{flag} {text:.60}"
     for role in filter(problem.arrays.__contains__, "lu"):
-        given, n = len(problem.arrays[role]), problem.arrays["B"].shape[1]
+        given, n = (
+            len(problem.arrays[role]),
+            problem.arrays["P" if "P" in problem.arrays else "B"].shape[1],
+        )
         if given not in (1, n):
             raise InputError(
                 f"{role} from {problem.origins[role]} has {given} bounds, but z has {n} entries; "

@@ -115,8 +115,9 @@ class Ranking:
     def leading(self) -> Integers:
         """Return the p best points as far as their intervals tell, without exact arithmetic."""
         z, (low, high) = self.everything()
-        kept = _distinct(z, high - low)
-        kept = kept[high[kept] <= self._allowed]
+        # A merge has already compared its points with max_rss exactly.
+        allowed = np.flatnonzero((high <= self._allowed) | (np.arange(len(z)) < len(self.z)))
+        kept = allowed[_distinct(z[allowed], (high - low)[allowed])]
         # Where nothing is known of the values, a later point is likely the better.
         return z[kept[np.lexsort((-kept, high[kept]))][: self._count]]
 

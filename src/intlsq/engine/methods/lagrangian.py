@@ -34,7 +34,7 @@ from .protocol import Aim
 FIRST_SURPLUS = 16
 GROWTH = 32
 # Longer lists take more time to sort than branching would.
-LONGEST_LIST = 600_000
+LONGEST_LIST = 20_000
 # Below this part of its diagonal, the objective counts as singular. Unknowns of up to that range
 # then gain the next part: more weakens the bound, and less costs it digits.
 LEAST_CURVATURE = 1e-9
@@ -65,6 +65,9 @@ class Lagrangian:
 
     def run(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work:
         programme = yield from mixed_programme(problem, context.control)
+        P = programme.hessian.P
+        if len(programme.rows.A) and np.count_nonzero(P) <= len(P):
+            return  # Secant terms make branching's bound as good on a separable objective.
         if (yield from programme.solve_root(context.control)) is not Outcome.SOLVED:
             return
         bound = _lagrangian(programme)
@@ -80,7 +83,7 @@ class Lagrangian:
             incumbents.review()
 
         count = (problem.p or 0) + FIRST_SURPLUS
-        while count <= min(LONGEST_LIST, most_candidates(problem.n)):
+        while count <= min((problem.p or 0) + LONGEST_LIST, most_candidates(problem.n)):
             cutoff = incumbents.cutoff()
             radius = None if cutoff is None else (cutoff - bound.offset) / bound.unit
             if radius is not None and radius < 0:

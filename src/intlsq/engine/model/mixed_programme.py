@@ -15,7 +15,7 @@ from .convex_qp import Box, ConvexQP, Outcome
 from .exact_qp import ExactQP, Solution, Unbounded
 from .numbers import EXACT_IN_FLOAT, Floats, Imprecise, largest, whole
 from .problem import Problem
-from .quadratic import Gradient
+from .quadratic import Gradient, Hessian
 from .rows import ROW_TOLERANCE, Rows
 from .tightening import tightened
 
@@ -41,7 +41,12 @@ class MixedProgramme:
             raise Imprecise
         side, self.k = objective.side, objective.k
         self.objective = objective
-        self.convex, self.hessian = objective.curvature
+        # Without rows, exact arithmetic is another method's business.
+        self.convex, self.hessian = (
+            objective.curvature
+            if problem.has_rows
+            else (objective.joint, Hessian.of(objective.joint))
+        )
         A = np.vstack(
             [side.A, np.hstack([np.zeros((len(given.C), self.k)), given.C.astype(float)])]
         )

@@ -17,7 +17,13 @@ from ...model.mixed_programme import MixedProgramme
 from ...model.numbers import Imprecise
 from ...model.problem import Problem
 from ...runtime.slicing import in_slices
-from ..preconditions import FEW_UNKNOWNS, is_ready_for_a_tree, mixed_programme, relaxation_seconds
+from ..preconditions import (
+    FEW_UNKNOWNS,
+    is_ready_for_a_tree,
+    mixed_programme,
+    relaxation_seconds,
+    setup_seconds,
+)
 from ..protocol import Aim
 from . import checkpointing
 from .enclosure import WIDEST, Encloser, Enclosure
@@ -28,9 +34,9 @@ from .secants import secant_curvatures
 # The sizes of box to try. A small box has smaller rounding errors, and a large one is less likely
 # to need a second search.
 BOX_SIZES = 8.0 * 32.0 ** np.arange(8)
-# Without rows, enumeration is nearly always quicker. Branching joins once that has had some sixteen
-# times this long, on problems of up to that size.
-STALLED_SECONDS = 0.02
+# Without rows, enumeration is nearly always quicker, so branching is tried only if that expects to
+# take longer than this, on problems of up to that size. Trying costs some tens of milliseconds.
+STALLED_SECONDS = 0.4
 MOST_UNKNOWNS_WITHOUT_ROWS = 500
 # What is left unsettled may leave a gap below this, and no more.
 MOST_UNSETTLED_GAP = Fraction(9, 10**10)
@@ -48,7 +54,9 @@ class Branching:
         return is_mid_sized and problem.constraints.has_bounds and is_ready_for_a_tree(problem)
 
     def cost(self, problem: Problem) -> float:
-        return relaxation_seconds(problem) + (0.0 if problem.has_rows else STALLED_SECONDS)
+        if problem.has_rows:
+            return relaxation_seconds(problem)
+        return STALLED_SECONDS + 4 * setup_seconds(problem)
 
     def run(self, problem: Problem, incumbents: Incumbents, context: Context) -> Work:
         programme = yield from mixed_programme(problem, context.control)
@@ -122,7 +130,8 @@ class _Run:
                 self._raise_bound(min(search.least_excess, outside))
                 if self._is_too_small(enclosure) and not (is_last or self.control.status):
                     return False
-                yield None
+                # With rows the estimate is too rough to choose by, and no heuristic depends on it.
+                yield None if self.incumbents.problem.has_rows else search.seconds_left
         self._raise_bound(min(search.least_excess, outside))
         if self.incumbents.finished or search.nodes or search.ties:
             return True

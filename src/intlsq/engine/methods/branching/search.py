@@ -24,6 +24,8 @@ from .nodes import Node, OpenNodes
 # The search jumps to the best node after so many nodes for each unknown. Shorter dives waste fewer
 # nodes on boxes that a better point would close, and longer ones pivot less.
 DIVE_NODES = 2
+# An estimate of time takes at least this share of the tree as closed.
+LEAST_SHARE = 1e-9
 # More snapshots let more nodes start from their parent, and fit the cache less well.
 MOST_SNAPSHOTS = 24
 SNAPSHOT_BYTES = 2**24
@@ -71,7 +73,7 @@ class BoxSearch:
         self.unsettled = math.inf
         self.always_exact = self._is_settling = False
         self._idle_leaves = 0
-        self._tie_seconds = 0.0
+        self._seconds = self._tie_seconds = 0.0
         self._first_nodes: list[Node] = []
         # An exact solve for x costs as much as hundreds of nodes, so only the best point gets one.
         self._may_wait = programme.k > 0 and incumbents.problem.p == 1
@@ -94,6 +96,12 @@ class BoxSearch:
         if self._waiting:
             bounds.append(self._waiting.value - self._waiting.margin)
         return min(bounds) / self.qp.weight
+
+    @property
+    def seconds_left(self) -> float:
+        """A rough estimate, from the share of the tree that is closed."""
+        closed = min(max(self.state.closed_share, LEAST_SHARE), 1.0)
+        return self._seconds * (1 / closed - 1)
 
     def open_nodes(self) -> list[Node] | None:
         """Return nodes that hold every wanted point not yet offered, or None if some were lost."""
@@ -129,13 +137,17 @@ class BoxSearch:
         return not is_first_dive or self.control.overdue()
 
     def _explore(self, next_jump: int) -> int:
-        state, before = self.state, self.state.nodes
-        last_node = int(min(next_jump, before + max(self.control.nodes_left, 1)))
-        event = tree.explore(
-            state, self.qp.kernel, self.rows, self.nodes.stack, SLICE_WORK, last_node
-        )
-        self.control.nodes += state.nodes - before
-        self.control.fraction = min(state.closed_share, 1.0)
+        state, control = self.state, self.control
+        before, began = state.nodes, control.seconds
+        least = 1 if control.status else 0  # Only a first dive goes on after a stop.
+        allowed = max(control.nodes_left - control.nodes_promised, least)
+        last_node = int(min(next_jump, before + allowed))
+        stack = self.nodes.stack
+        event = tree.explore(state, self.qp.kernel, self.rows, stack, SLICE_WORK, last_node)
+        self._seconds += control.seconds - began
+        control.nodes += state.nodes - before
+        if self.incumbents.problem.has_rows:
+            control.fraction = min(state.closed_share, 1.0)
         return event
 
     def _set_cutoff(self) -> None:
