@@ -164,7 +164,8 @@ class Ranking:
         if not self.full or self._is_known_above_floor:
             return
         objective = self.objective
-        if self.low[int(self.p) - 1] <= self.baseline.excess_above(objective.floor):
+        # A point of which nothing is known is not worth exact arithmetic.
+        if -math.inf < self.low[int(self.p) - 1] <= self.baseline.excess_above(objective.floor):
             values = objective.rss(self.z)
             floor = (objective.exact() if objective.has_exact else objective).floor
             if sum(rss <= floor for rss in values) >= self.p:

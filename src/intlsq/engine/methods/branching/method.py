@@ -119,7 +119,7 @@ class _Run:
         self._raise_bound(min((yield from self._relaxation_bound(box)), outside))
         secants = yield from in_slices(
             lambda: secant_curvatures(programme.hessian, programme.k, self.is_held),
-            2e-10 * programme.qp.n**3,
+            3e-9 * programme.qp.n**3,
             self.control,
         )
         qp = programme.qp.with_integers(secants)

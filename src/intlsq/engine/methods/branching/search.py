@@ -73,6 +73,7 @@ class BoxSearch:
         self.unsettled = math.inf
         self.always_exact = self._is_settling = False
         self._idle_leaves = 0
+        self._first_bound = -math.inf
         self._seconds = self._tie_seconds = 0.0
         self._first_nodes: list[Node] = []
         # An exact solve for x costs as much as hundreds of nodes, so only the best point gets one.
@@ -99,9 +100,16 @@ class BoxSearch:
 
     @property
     def seconds_left(self) -> float:
-        """A rough estimate, from the share of the tree that is closed."""
-        closed = min(max(self.state.closed_share, LEAST_SHARE), 1.0)
-        return self._seconds * (1 / closed - 1)
+        """A rough estimate: from the share of the tree that is closed, or from the bound's rise."""
+        growth = 1 / min(max(self.state.closed_share, LEAST_SHARE), 1.0)
+        bound = self.nodes.least_bound
+        if not math.isfinite(self._first_bound):
+            self._first_bound = bound
+        if self._first_bound < bound < self.state.cutoff:
+            # The bound rises about as the logarithm of the number of nodes does.
+            steps = (self.state.cutoff - bound) / (bound - self._first_bound)
+            growth = min(growth, math.exp(min(steps * math.log(self.state.nodes + 1), 50)))
+        return self._seconds * (growth - 1)
 
     def open_nodes(self) -> list[Node] | None:
         """Return nodes that hold every wanted point not yet offered, or None if some were lost."""
@@ -127,19 +135,20 @@ class BoxSearch:
                 self._evaluate(is_leaf=event == tree.LEAF)
             if self.control.stopped() or self.control.seconds >= self._check_at:
                 self._check_waiting()
-            if self.control.status and self._may_stop():
+            if self.control.status and (not self._is_first_dive or self.control.overdue()):
                 return
             yield None
 
-    def _may_stop(self) -> bool:
-        """Return whether the first dive has given a point, or has had its time."""
-        is_first_dive = self.state.nodes < 2 * self.qp.n and not len(self.incumbents.best())
-        return not is_first_dive or self.control.overdue()
+    @property
+    def _is_first_dive(self) -> bool:
+        """Whether the search is the only hope of a first point, and so goes on after a stop."""
+        is_early = self.incumbents.problem.has_rows and self.state.nodes < 2 * self.qp.n
+        return is_early and not len(self.incumbents.best())
 
     def _explore(self, next_jump: int) -> int:
         state, control = self.state, self.control
         before, began = state.nodes, control.seconds
-        least = 1 if control.status else 0  # Only a first dive goes on after a stop.
+        least = int(self._is_first_dive and control.status is not None)
         allowed = max(control.nodes_left - control.nodes_promised, least)
         last_node = int(min(next_jump, before + allowed))
         stack = self.nodes.stack
