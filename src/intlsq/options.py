@@ -228,6 +228,8 @@ def _side(
     name: str, value: Any, missing: float, columns: tuple[str, int], is_complex: bool, count: int
 ) -> Floats:
     matrix, n = columns
+    if type(value) in (int, float) and abs(value) < arrays.EXACT_IN_FLOAT:
+        return np.full(2 * n if is_complex else n, float(value))
     if isinstance(value, list | tuple):
         value = [missing if entry is None else entry for entry in value]
     side = arrays.numeric(name, missing if value is None else value, complex_ok=is_complex)

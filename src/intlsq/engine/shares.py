@@ -36,6 +36,10 @@ FRUITFUL_FACTOR = 3
 # problems pay nothing.
 EASY_SECONDS = 0.5
 EASY_PART = 0.04
+# Early estimates are often far too high, as when an exact fit ends a search. So a search that has
+# begun is left alone for so long, and this part of the limit, whatever it expects.
+HEAD_START_SECONDS = 0.35
+HEAD_START_PART = 0.1
 # A method's first steps may take only this part of its cost.
 COST_UNDERRUN = 1 / 4
 
@@ -70,8 +74,15 @@ class Shares:
 
     def leader(self) -> Entrant | None:
         """Return the method that expects to finish a proof first, if any can."""
-        provers = (entrant for entrant in self.entrants if entrant.aim is Aim.PROOF)
+        provers = [entrant for entrant in self.entrants if entrant.aim is Aim.PROOF]
+        if started := [entrant.spent for entrant in provers if entrant.started]:
+            spent = max(started)
+            provers = [e for e in provers if e.started or spent >= min(e.cost, self._head_start)]
         return min(provers, key=lambda entrant: entrant.seconds_left, default=None)
+
+    @property
+    def _head_start(self) -> float:
+        return min(HEAD_START_SECONDS, HEAD_START_PART * self.control.limits.time_limit)
 
     def proof_seconds(self) -> float | None:
         """Return the leader's own estimate, if it has given one."""
@@ -133,6 +144,8 @@ class Shares:
             return _Prospect.OUT_OF_REACH
         seconds, limit = _expected(leader), self.control.limits.time_limit
         if seconds < min(EASY_SECONDS, EASY_PART * limit):
+            return _Prospect.EASY
+        if leader.estimate is not None and self.control.seconds < self._head_start:
             return _Prospect.EASY
         if leader.estimate is None and limit < math.inf:
             # Until its first tree is built, a large problem may be easy or hopeless.
