@@ -136,7 +136,7 @@ def quadratic(P, q, r=0.0, integrality=1, bounds=OPEN, constraints=()):
     A = np.vstack([np.zeros((0, n)), *(np.pad(c.A, ((0, 0), (n - c.A.shape[1], 0))) for c in rows)])
     sides = (np.concatenate([[], *(getattr(c, side) for c in rows)]) for side in ("lb", "ub"))
     box = (np.broadcast_to(side, n).astype(float) for side in bounds)
-    return Programme(P, q, r, np.broadcast_to(integrality, n) != 0, *box, A, *sides)
+    return Programme((P + P.T) / 2, q, r, np.broadcast_to(integrality, n) != 0, *box, A, *sides)
 
 
 def least_squares(B, y, A=None, bounds=OPEN, x_bounds=OPEN, equality=None, constraints=None):

@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,6 +13,9 @@ import intlsq
 from benchmarks import applications, corpus
 from intlsq.engine import solve
 from intlsq.engine.methods import Branching, Lagrangian
+from intlsq.engine.model.constrained import ConstrainedObjective
+from intlsq.engine.model.numbers import Imprecise
+from intlsq.engine.runtime.slicing import Halted
 from tests.fuzz import rows
 
 INF = np.inf
@@ -196,6 +200,30 @@ def test_a_checkpoint_keeps_the_open_nodes(tmp_path):
             break
     assert 2 < len(bounds) < 40
     assert max(bounds) <= expected.rss == result.rss
+
+
+def test_a_leaf_that_a_stop_leaves_unjudged_is_not_lost_to_a_checkpoint(tmp_path, monkeypatch):
+    rng = np.random.default_rng(2)
+    A, B, y = rng.standard_normal((8, 2)), rng.standard_normal((8, 3)), rng.standard_normal(8)
+    solve_it = partial(intlsq.mils, A, B, y, p=3, bounds=(-1, 1), x_bounds=(0, 1))
+    expected = solve_it()
+    seen = []
+    best, judge = tuple(expected.z), ConstrainedObjective._solution
+
+    def halting(self, z):
+        seen.append(tuple(z))
+        if seen.count(best) == 1 and seen[-1] == best:
+            raise Imprecise  # As a point on the way, it is passed over; its leaf comes later.
+        if seen[-1] == best:
+            raise Halted
+        return judge(self, z)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(ConstrainedObjective, "_solution", halting)
+        first = solve_it(checkpoint=tmp_path / "saved", time_limit=30)
+    assert not first.optimal
+    assert first.lower_bound <= expected.rss
+    assert solve_it(checkpoint=tmp_path / "saved").z.tolist() == list(best)
 
 
 def test_a_quadratic_result_stops_at_a_gap_keeps_a_start_and_pickles():

@@ -45,6 +45,9 @@ def applications_with_rows(run):
     problems = {name: applications.dense(name, run.seed) for name in names}
     for path in run.size(sorted(corpus.CORPUS.glob("applied/drive_*.npz")), quick=[]):
         problems[path.stem] = corpus.applied(path)[0]
+    # The first call in a process also imports modules, which the peers' times leave out.
+    for name in ("budget-30", "mixture-30"):
+        intlsq.mils(**{"A": None} | applications.dense(name, run.seed + 1), workers=1)
     rows = [beside_the_quicker(name, problem, 10) for name, problem in problems.items()]
     yield from rows
     ours, theirs = (

@@ -38,11 +38,10 @@ class Gap(NamedTuple):
 
     def sufficient_bound(self, rss: Fraction) -> Fraction:
         """Return a bound on the unseen points that is enough when the p-th has this rss."""
-        if self.absolute == math.inf or self.relative == math.inf:
+        if self.absolute == math.inf or (self.relative >= 1 and not self.floor):
             return self.floor
-        if self.relative >= 1 and not self.floor:
-            return self.floor
-        margin = max(Fraction(self.relative) * abs(rss), Fraction(self.absolute))
+        # Up to a part of 1, a better point never has a higher bound, so earlier pruning stands.
+        margin = max(Fraction(min(self.relative, 1.0)) * abs(rss), Fraction(self.absolute))
         # A little less, so that the gap still holds once the result is rounded.
         return max(rss - margin * Fraction(1 - 2.0**-20), self.floor)
 

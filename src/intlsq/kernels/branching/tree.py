@@ -189,13 +189,15 @@ def _branch(search: Search, qp: Programme, stack: Stack, status: int, most_work:
     value = _estimate(search.tangent)
     for j in range(qp.unknowns):
         search.solution[j] = qp.w[j] if magnitude(qp.w[j]) < inf else lo[j]
-    fix_by_reduced_cost(qp, search.tangent, search.cutoff, lo, hi)
-    j = best_candidate(search.costs, qp, search.solution, lo, hi, False)
     if _widest(qp, lo, hi) < 0:
         _round_solution(search, qp, lo, hi)
         search.leaf_bound = stack.bound[stack.count - 1]
         _close(search, stack)
         return LEAF
+    fix_by_reduced_cost(qp, search.tangent, search.cutoff, lo, hi)
+    if _widest(qp, lo, hi) < 0:
+        return PAUSED  # One point is left, whose own relaxation may yet close it.
+    j = best_candidate(search.costs, qp, search.solution, lo, hi, False)
     if j < 0 and status == SOLVED and _round_solution(search, qp, lo, hi):
         return POINT
     if (

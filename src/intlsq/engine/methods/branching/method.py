@@ -82,6 +82,10 @@ class _Run:
             usable = enclosure
             if not self._is_too_small(enclosure) and (yield from self._search(enclosure)):
                 return
+            if (
+                self.incumbents.cutoff() is None
+            ):  # Only the faces can show that no point is outside.
+                self.encloser.curvatures = None
         yield from self._search_unenclosed(usable, enclosure.weakest)
 
     def _search_unenclosed(self, usable: Enclosure | None, weakest: int) -> Work:

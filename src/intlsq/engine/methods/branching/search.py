@@ -178,14 +178,16 @@ class BoxSearch:
             state.tie = tie - 1e-13
 
     def _evaluate(self, *, is_leaf: bool) -> None:
-        problem, before = self.incumbents.problem, self.incumbents.cutoff()
+        before = self.incumbents.cutoff()
         z = whole(self.qp.unscaled(self.state.point)[None, self.programme.k :])
         if self._may_wait and self._put_off(z, is_leaf=is_leaf):
             return
-        try:
-            self.incumbents.offer(z[problem.allows(z)])
-        except Imprecise:
-            self.unsettled = min(self.unsettled, self.state.leaf_bound if is_leaf else math.inf)
+        # The kernel has closed a leaf, so it is unsettled if a stop or rounding leaves z unjudged.
+        unsettled = self.unsettled
+        self.unsettled = min(unsettled, self.state.leaf_bound if is_leaf else math.inf)
+        with contextlib.suppress(Imprecise):
+            self.incumbents.offer(z[self.incumbents.problem.allows(z)])
+            self.unsettled = unsettled
         self.incumbents.review()
         self.incumbents.thin_out_ties()
         self._idle_leaves += is_leaf and before is not None and self.incumbents.cutoff() == before

@@ -29,10 +29,10 @@ from .expectation_propagation import Quadratic, Sites, fit_sites
 PASSES = (2, 12)
 PASSES_SHARE = 0.05
 # Beams start so wide, and double each time that one on all the unknowns has ended: the early ones
-# are quick, and the late ones good. The widest no longer fits the processor's cache, and one
-# block of it takes a tenth of a second.
+# are quick, and the late ones good. A wider one than the last would take over 100 MB,
+# and a tenth of a second for each block.
 FIRST_WIDTH = 512
-MOST_WIDTH = 2**15
+MOST_WIDTH = 2**14
 # All the leaves of a beam on a reduced basis are checked against the bounds.
 MOST_REDUCED_WIDTH = 2**12
 # A beam on all the unknowns takes several inversions, each of which must heed a stop in time.
