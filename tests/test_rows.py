@@ -15,7 +15,7 @@ from intlsq.engine import solve
 from intlsq.engine.methods import Branching, Lagrangian
 from intlsq.engine.model.constrained import ConstrainedObjective
 from intlsq.engine.model.numbers import Imprecise
-from intlsq.engine.runtime.slicing import Halted
+from intlsq.engine.runtime.slicing import Halted, current_deadline
 from tests.fuzz import rows
 
 INF = np.inf
@@ -215,6 +215,7 @@ def test_a_leaf_that_a_stop_leaves_unjudged_is_not_lost_to_a_checkpoint(tmp_path
         if seen.count(best) == 1 and seen[-1] == best:
             raise Imprecise  # As a point on the way, it is passed over; its leaf comes later.
         if seen[-1] == best:
+            current_deadline.get().run_out_of_time()
             raise Halted
         return judge(self, z)
 
