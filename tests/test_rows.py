@@ -163,6 +163,14 @@ def test_bad_models_are_named(given, message):
         intlsq.miqp(**{"P": np.eye(2), "q": [1, 1]} | given)
 
 
+def test_dependent_real_columns_need_constraints_of_their_own():
+    given = np.ones((5, 2)), np.arange(5), np.arange(5) ** 2
+    with pytest.raises(intlsq.RankError, match="A"):
+        intlsq.mils(*given, constraints=LinearConstraint([1], ub=3))
+    result = intlsq.mils(*given, constraints=LinearConstraint([1], ub=3), x_bounds=(0, None))
+    assert (result.z.tolist(), result.rss) == ([3], 24)
+
+
 def test_complex_problems_and_x_bounds_without_a_are_refused():
     row = LinearConstraint([1], ub=1)
     for B, y in ([1j], [1]), ([1], [1j]):

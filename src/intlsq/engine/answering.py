@@ -31,6 +31,7 @@ from .model.numbers import (
 )
 from .model.objective import Objective
 from .model.problem import Gap, Problem
+from .model.rank import require_rank
 from .request import QuadraticRequest, Request
 from .runtime.checkpoint import Checkpoint
 from .runtime.control import Control
@@ -93,6 +94,10 @@ def _objective(request: AnyRequest, control: Control) -> Objective:
             return quadratic_objective(request.P, request.q, request.rows, request.constraints)
         except Imprecise:
             raise PrecisionError("the entries of P differ too much in size; rescale them") from None
+    if request.rows and not request.rows.k and request.model.k:
+        # Rows may confine z, but nothing confines x.
+        n = request.model.n
+        require_rank(request.model, Constraints.box(np.zeros(n), np.ones(n)), Control())
     model = request.model.joint if request.rows and request.rows.k else request.model
     objective = FloatObjective(model, request.y, control, request.y_rest)
     return objective if request.rows is None else ConstrainedObjective(objective, request.rows)

@@ -23,7 +23,7 @@ SLICE_WORK = 2e7
 # Each round of Ruiz's equilibration takes the square root of what imbalance is left.
 SCALING_ROUNDS = 4
 # Scales beyond 2 to this power could overflow or underflow in the kernels' products.
-MOST_EXPONENT = 200
+MOST_EXPONENT = 300
 
 
 class Outcome(enum.IntEnum):
