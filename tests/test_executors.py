@@ -34,9 +34,15 @@ def threads():
         yield pool
 
 
+def load_the_search():
+    intlsq.ils(**problem("unbounded", ENDLESS), node_limit=10**6, workers=1)
+
+
 @pytest.fixture(scope="module")
 def processes():
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+    # A stop does not wait for a worker that is still starting, so the workers start beforehand.
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), load_the_search) as pool:
+        list(pool.map(abs, range(2)))
         yield pool
 
 
